@@ -1,0 +1,64 @@
+"""ToF ReSTIR: a Blender render engine that simulates time-of-flight sensors.
+
+Importing this package does not import Blender. Names are loaded on first use, so that enabling the add-on
+stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .tof_restir_addon.errors import DeviceError, InputError, TofError
+    from .tof_restir_addon.io.exr import read, read_layers
+    from .tof_restir_addon.render.frame import Frame
+    from .tof_restir_addon.render.settings import Settings
+    from .tof_restir_addon.sensor.model import Sensor
+    from .tof_restir_addon.sensor.presets import load_sensor, save_sensor
+
+__version__ = "0.1.0"
+__all__ = [
+    "DeviceError",
+    "Frame",
+    "InputError",
+    "Sensor",
+    "Settings",
+    "TofError",
+    "load_sensor",
+    "read",
+    "read_layers",
+    "register",
+    "save_sensor",
+    "unregister",
+]
+_HOMES = {
+    "errors": ("DeviceError", "InputError", "TofError"),
+    "io.exr": ("read", "read_layers"),
+    "render.frame": ("Frame",),
+    "render.settings": ("Settings",),
+    "sensor.model": ("Sensor",),
+    "sensor.presets": ("load_sensor", "save_sensor"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".tof_restir_addon.{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def register() -> None:
+    """Adds the render engine, its properties and its panels to Blender."""
+    from . import ui
+    from .tof_restir_addon.blender import registration
+
+    registration.register()
+    ui.register()
+
+
+def unregister() -> None:
+    from . import ui
+    from .tof_restir_addon.blender import registration
+
+    ui.unregister()
+    registration.unregister()

@@ -1,0 +1,37 @@
+// The one interface over Embree and the portable BVH. It knows nothing of materials.
+#pragma once
+#include "geometry/bvh.h"
+#ifdef TARGET_CPU
+#include "geometry/embree.h"
+#endif
+
+// Also refuses NaN, on which traversal need not end.
+DEVICE bool is_traceable(const Ray &ray)
+{
+    return ray.end >= ray.start && dot(absolute(ray.origin) + absolute(ray.direction), {1.0f, 1.0f, 1.0f}) < 1e17f;
+}
+
+DEVICE_CALL Hit portable_trace(const Scene &scene, Ray &ray, bool any_hit)
+{
+    Visits unused = {0, 0};
+    return bvh_trace(scene, ray, any_hit, unused);
+}
+
+// Shortens the ray to its nearest hit.
+DEVICE Hit intersect(const Scene &scene, Ray &ray)
+{
+    if (!is_traceable(ray)) return no_hit();
+#ifdef TARGET_CPU
+    if (scene.embree.intersect) return embree_intersect(scene, ray);
+#endif
+    return portable_trace(scene, ray, false);
+}
+
+DEVICE bool occluded(const Scene &scene, Ray ray)
+{
+    if (!is_traceable(ray)) return false;
+#ifdef TARGET_CPU
+    if (scene.embree.intersect) return embree_occluded(scene.embree, ray);
+#endif
+    return is_hit(portable_trace(scene, ray, true));
+}

@@ -1,0 +1,5 @@
+// The CPU device's library.
+#include "targets/cpu.h"
+
+#include "host/bvh_builder.h"
+#include "kernels.cu"

@@ -1,0 +1,132 @@
+// A laser's beam, the spots that it makes, and the camera's direct view of them.
+#pragma once
+#include "lights/emitter.h"
+#include "sensor/windows.h"
+
+struct Beam {
+    Point start;
+    Vec3 direction;
+    float power, length, velocity, eta;
+};
+
+// The branches of a beam that wait to be traced. When it is full, the weakest is given up.
+struct BeamQueue {
+    static constexpr uint CAPACITY = 32;
+    Beam beams[CAPACITY];
+    uint size;
+    float lost;
+
+    METHOD uint find(float sign) const
+    {
+        uint best = 0;
+        for (uint i = 1; i < size; ++i)
+            if (sign * beams[i].power > sign * beams[best].power) best = i;
+        return best;
+    }
+
+    METHOD void push(const Beam &beam)
+    {
+        if (!(beam.power > 0.0f)) return;
+        if (size < CAPACITY) {
+            beams[size++] = beam;
+            return;
+        }
+        Beam &weakest = beams[find(-1.0f)];
+        lost += fminf(weakest.power, beam.power);
+        if (beam.power > weakest.power) weakest = beam;
+    }
+
+    METHOD Beam pop_strongest()
+    {
+        Beam &strongest = beams[find(1.0f)];
+        const Beam beam = strongest;
+        strongest = beams[--size];
+        return beam;
+    }
+};
+
+DEVICE void split_beam(const Beam &beam, const Bsdf &bsdf, BeamQueue &queue)
+{
+    for (uint i = 0; i < bsdf.lobe_count; ++i) {
+        const Lobe &lobe = bsdf.lobes[i];
+        if (!is_smooth(lobe)) continue;
+        const float fresnel = lobe_fresnel(lobe, dot(bsdf.wo, bsdf.reflecting));
+        for (uint refracts = 0; refracts < (lobe.kind == LOBE_GLASS ? 2 : 1); ++refracts) {
+            const Scatter scatter = deflect(bsdf, lobe, bsdf.reflecting, refracts);
+            const float power = beam.power * scatter.weight * (refracts ? 1.0f - fresnel : fresnel);
+            queue.push({beam.start, scatter.wi, power, beam.length, beam.velocity, beam.eta * scatter.eta});
+        }
+    }
+}
+
+// Follows every branch through mirrors and glass, strongest first, down to a share that a float sum loses.
+DEVICE void trace_beam(const BeamJob &job, uint item)
+{
+    constexpr uint MAX_SEGMENTS = 1024;
+    const Scene &scene = *job.scene;
+    const Laser &laser = job.lasers[item];
+    BeamQueue queue;
+    queue.size = 0;
+    queue.lost = 0.0f;
+    queue.push({free_point(laser.position, laser.velocity), laser.direction, laser.power, 0.0f, 0.0f, 1.0f});
+    uint spots = 0;
+    for (uint segments = 0; queue.size > 0;) {
+        Beam beam = queue.pop_strongest();
+        if (++segments > MAX_SEGMENTS || spots == MAX_SPOTS || beam.power < 1e-7f * laser.power) {
+            queue.lost += beam.power;
+            continue;
+        }
+        Ray ray = {lift(beam.start, beam.direction), beam.direction, 0.0f, FAR};
+        const Hit hit = intersect(scene, ray);
+        if (!is_hit(hit)) continue;
+        const Point point = point_at<true>(scene, hit);
+        const Segment line = {beam.direction, length(point.position - beam.start.position)};
+        beam.length += segment_value<PathLength>(line, beam.start, point, beam.eta);
+        beam.velocity += segment_value<PathVelocity>(line, beam.start, point, beam.eta);
+        beam.start = point;
+
+        const float opacity = opacity_at(scene, hit);
+        queue.push({point, beam.direction, beam.power * (1.0f - opacity), beam.length, beam.velocity, beam.eta});
+        beam.power *= opacity;
+        Bsdf bsdf;
+        build_bsdf(scene, hit, point.normal, -beam.direction, bsdf);
+        split_beam(beam, bsdf, queue);
+        if (!bsdf.spreads || beam.power == 0.0f) continue;
+
+        Emitter &spot = job.spots[item * MAX_SPOTS + spots++];
+        spot.kind = EMITTER_SPOT;
+        spot.position = point.position;
+        spot.velocity = point.velocity;
+        spot.normal = point.normal;
+        spot.margin = point.margin;
+        spot.axis = beam.direction;
+        spot.strength = beam.power;
+        spot.hit = hit;
+        spot.beam_length = beam.length;
+        spot.beam_velocity = beam.velocity;
+    }
+    job.lost[item] = queue.lost;
+}
+
+// No camera ray can hit a point, so each spot is projected onto the film. One thread does all of them.
+template <class Constraint>
+DEVICE void splat_spots(const SpotJob &job, uint)
+{
+    const Scene &scene = *job.scene;
+    for (uint i = 0; i < scene.emitter_count; ++i) {
+        const Emitter &spot = scene.emitters[i];
+        if (spot.kind != EMITTER_SPOT || !scene.instances[spot.hit.instance].seen_by_camera) continue;
+        const Projection seen = project(scene.camera, spot.position);
+        if (seen.pixel == NONE) continue;
+        const Point point = emitter_point(spot);
+        const Segment line = segment_between(seen.start.position, spot.position);
+        Ray ray = ray_between(seen.start, point);
+        ray.start = scene.camera.clip_start / seen.depth;
+        const float radiance = job.paths * emission(scene, spot, -line.direction, 1.0f).intensity *
+                               radiance_per_intensity(scene.camera, seen, line.distance) * transmittance(scene, ray, true);
+        if (!is_positive_finite(radiance)) continue;
+        const float value = segment_value<Constraint>(line, seen.start, point, 1.0f) + Constraint::of_beam(spot);
+        deposit(job.film, job.windows, seen.pixel, Constraint::settle(scene, value), radiance, true);
+        if (job.film.steady) job.film.steady[seen.pixel] += radiance;
+    }
+}

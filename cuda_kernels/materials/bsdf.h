@@ -1,0 +1,140 @@
+// Evaluating and sampling a BSDF: one diffuse lobe and a few GGX lobes.
+// wo points to where the walk came from. As in Cycles, refraction does not scale radiance.
+#pragma once
+#include "materials/ggx.h"
+
+enum LobeKind {
+    LOBE_MIRROR,    // the same reflectance at every angle
+    LOBE_CONDUCTOR, // Schlick's Fresnel term; `parameter` is F0
+    LOBE_COAT,      // a dielectric's reflection; `parameter` is eta
+    LOBE_GLASS,     // its reflection and refraction
+};
+
+// A GGX lobe narrower than this is a perfect mirror or refractor.
+constexpr float SMOOTH_ALPHA = 1e-4f;
+
+struct Lobe {
+    uint kind;
+    float weight, alpha, parameter;
+    float refraction_weight;
+    float chance;
+};
+
+struct Bsdf {
+    Vec3 wo;
+    Vec3 geometric, shading, reflecting; // normals on wo's side
+    float diffuse, diffuse_chance;
+    uint lobe_count;
+    bool spreads;     // some lobe is not smooth
+    bool connectable; // opaque and rough enough to be a, x or y; the same for every wo
+    Lobe lobes[MAX_LOBES];
+};
+
+// Of the lobes that spread: the BSDF times the cosine, and the density with which `sample` draws wi.
+struct BsdfValue {
+    float value, pdf;
+};
+
+struct Scatter {
+    Vec3 wi;
+    float weight; // 0 if the walk ends
+    float pdf;    // 0 for a smooth lobe
+    float eta;    // the new medium's index over the old one's
+};
+
+DEVICE bool is_smooth(const Lobe &lobe) { return lobe.alpha < SMOOTH_ALPHA; }
+
+DEVICE float lobe_fresnel(const Lobe &lobe, float cosine)
+{
+    if (lobe.kind == LOBE_MIRROR) return 1.0f;
+    return lobe.kind == LOBE_CONDUCTOR ? fresnel_schlick(cosine, lobe.parameter) : fresnel_dielectric(cosine, lobe.parameter);
+}
+
+DEVICE BsdfValue evaluate_lobe(const Lobe &lobe, Vec3 normal, Vec3 wo, Vec3 wi, bool refracts)
+{
+    const float cos_o = dot(normal, wo), cos_i = dot(normal, wi);
+    if (cos_o <= 0.0f || (refracts ? -cos_i : cos_i) <= 0.0f) return {0.0f, 0.0f};
+    const float eta = refracts ? lobe.parameter : 1.0f;
+    const Vec3 half = wo + eta * wi;
+    const Vec3 m = facing(normalize_or(half, normal), normal);
+    const float cos_om = dot(wo, m), cos_im = dot(wi, m);
+    if (cos_om <= 0.0f || (refracts && cos_im >= 0.0f)) return {0.0f, 0.0f};
+
+    const float normals_per_direction = refracts ? square(eta) * -cos_im / dot(half, half) : 0.25f / cos_om;
+    const float density = ggx_distribution(lobe.alpha, normal, m) * cos_om / cos_o * normals_per_direction;
+    const float fresnel = lobe_fresnel(lobe, cos_om), share = refracts ? 1.0f - fresnel : fresnel;
+    const float lambda_o = ggx_lambda(lobe.alpha, cos_o);
+    return {(refracts ? lobe.refraction_weight : lobe.weight) * share * density / (1.0f + lambda_o + ggx_lambda(lobe.alpha, cos_i)),
+            lobe.chance * (lobe.kind == LOBE_GLASS ? share : 1.0f) * density / (1.0f + lambda_o)};
+}
+
+DEVICE_CALL BsdfValue evaluate_lobes(const Bsdf &bsdf, Vec3 wi, bool refracts)
+{
+    BsdfValue sum = {0.0f, 0.0f};
+    for (uint i = 0; i < bsdf.lobe_count; ++i) {
+        const Lobe &lobe = bsdf.lobes[i];
+        if (is_smooth(lobe) || (refracts && lobe.kind != LOBE_GLASS)) continue;
+        const BsdfValue part = evaluate_lobe(lobe, bsdf.reflecting, bsdf.wo, wi, refracts);
+        sum = {sum.value + part.value, sum.pdf + part.pdf};
+    }
+    return sum;
+}
+
+DEVICE bool is_refraction(const Bsdf &bsdf, Vec3 wi) { return dot(bsdf.geometric, wi) <= 0.0f; }
+
+DEVICE BsdfValue evaluate(const Bsdf &bsdf, Vec3 wi)
+{
+    const bool refracts = is_refraction(bsdf, wi);
+    const float cosine = refracts ? 0.0f : fmaxf(dot(bsdf.shading, wi), 0.0f) * (1.0f / PI);
+    const BsdfValue lobes = bsdf.lobe_count ? evaluate_lobes(bsdf, wi, refracts) : BsdfValue{0.0f, 0.0f};
+    return {lobes.value + bsdf.diffuse * cosine, lobes.pdf + bsdf.diffuse_chance * cosine};
+}
+
+// The index beyond the surface over the index before it, if wi passes through; else 1.
+DEVICE float relative_eta(const Bsdf &bsdf, Vec3 wi)
+{
+    if (is_refraction(bsdf, wi))
+        for (uint i = 0; i < bsdf.lobe_count; ++i)
+            if (bsdf.lobes[i].kind == LOBE_GLASS) return bsdf.lobes[i].parameter;
+    return 1.0f;
+}
+
+// Reflects or refracts at the microfacet m. The weight is that of a smooth lobe, without the Fresnel term.
+DEVICE Scatter deflect(const Bsdf &bsdf, const Lobe &lobe, Vec3 m, bool refracts)
+{
+    const Vec3 wi = refracts ? refract(bsdf.wo, m, lobe.parameter) : reflect(bsdf.wo, m);
+    if (is_refraction(bsdf, wi) != refracts) return {wi, 0.0f, 0.0f, 1.0f};
+    return {wi, refracts ? lobe.refraction_weight : lobe.weight, 0.0f, refracts ? lobe.parameter : 1.0f};
+}
+
+DEVICE Scatter spread_to(const Bsdf &bsdf, Vec3 wi)
+{
+    const BsdfValue at_wi = evaluate(bsdf, wi);
+    return {wi, at_wi.pdf > 0.0f ? at_wi.value / at_wi.pdf : 0.0f, at_wi.pdf, relative_eta(bsdf, wi)};
+}
+
+DEVICE_CALL Scatter sample_lobes(const Bsdf &bsdf, Vec2 u, float pick)
+{
+    uint i = 0;
+    for (; i + 1 < bsdf.lobe_count && pick >= bsdf.lobes[i].chance; ++i) pick -= bsdf.lobes[i].chance;
+    const Lobe &lobe = bsdf.lobes[i];
+    const Frame frame = frame_around(bsdf.reflecting);
+    const Vec3 m = is_smooth(lobe) ? frame.normal : frame.to_world(sample_visible_normal(lobe.alpha, frame.to_local(bsdf.wo), u));
+    const float fresnel = lobe_fresnel(lobe, dot(bsdf.wo, m));
+    const bool is_glass = lobe.kind == LOBE_GLASS;
+    const bool refracts = is_glass && fresnel < 1.0f && pick >= fresnel * lobe.chance;
+    Scatter scatter = deflect(bsdf, lobe, m, refracts);
+    if (is_smooth(lobe)) {
+        scatter.weight *= (is_glass ? 1.0f : fresnel) / lobe.chance;
+        return scatter;
+    }
+    if (scatter.weight == 0.0f || (dot(scatter.wi, frame.normal) < 0.0f) != refracts) return {scatter.wi, 0.0f, 0.0f, 1.0f};
+    return spread_to(bsdf, scatter.wi);
+}
+
+DEVICE Scatter sample(const Bsdf &bsdf, Vec2 u, float pick)
+{
+    if (bsdf.lobe_count && pick >= bsdf.diffuse_chance) return sample_lobes(bsdf, u, pick - bsdf.diffuse_chance);
+    const Vec3 wi = frame_around(bsdf.shading).to_world(sample_cosine_hemisphere(u));
+    return is_refraction(bsdf, wi) ? Scatter{wi, 0.0f, 0.0f, 1.0f} : spread_to(bsdf, wi);
+}

@@ -1,0 +1,62 @@
+// Material inputs: constants, images and colour attributes.
+#pragma once
+#include "geometry/surface.h"
+
+DEVICE int wrap(int i, int period) { return i >= 0 && i < period ? i : (i % period + period) % period; }
+
+// -1 where a clipped image ends.
+DEVICE int texel_index(int i, int size, uint extension)
+{
+    if (i >= 0 && i < size) return i;
+    switch (extension) {
+    case EXTENSION_REPEAT: return wrap(i, size);
+    case EXTENSION_EXTEND: return i < 0 ? 0 : size - 1;
+    case EXTENSION_MIRROR: i = wrap(i, 2 * size); return i < size ? i : 2 * size - 1 - i;
+    default: return -1;
+    }
+}
+
+DEVICE float texel(const Texture &texture, int x, int y) { return (x | y) < 0 ? 0.0f : texture.texels[uint(y) * texture.width + uint(x)]; }
+
+DEVICE_CALL float sample_texture(const Texture &texture, Vec2 mesh_uv)
+{
+    const Vec2 uv = texture.origin + mesh_uv.x * texture.u_axis + mesh_uv.y * texture.v_axis;
+    const float half = texture.nearest ? 0.0f : 0.5f;
+    const float x = clamp(uv.x * texture.width - half, -1e9f, 1e9f), y = clamp(uv.y * texture.height - half, -1e9f, 1e9f);
+    const float column = floorf(x), row = floorf(y);
+    const int left = texel_index(int(column), texture.width, texture.extension);
+    const int bottom = texel_index(int(row), texture.height, texture.extension);
+    if (texture.nearest) return texel(texture, left, bottom);
+    const int right = texel_index(int(column) + 1, texture.width, texture.extension);
+    const int top = texel_index(int(row) + 1, texture.height, texture.extension);
+    return mix(mix(texel(texture, left, bottom), texel(texture, right, bottom), x - column),
+               mix(texel(texture, left, top), texel(texture, right, top), x - column), y - row);
+}
+
+template <class T>
+DEVICE T corner_attribute(const T *values, const Hit &hit)
+{
+    const T *corner = values + 3ull * hit.primitive;
+    return interpolate(corner[0], corner[1], corner[2], hit.u, hit.v);
+}
+
+DEVICE const Mesh &mesh_at(const Scene &scene, const Hit &hit) { return scene.meshes[scene.instances[hit.instance].mesh]; }
+
+DEVICE const Material &material_at(const Scene &scene, const Hit &hit)
+{
+    const uint *slots = mesh_at(scene, hit).slots;
+    return scene.materials[scene.slot_materials[scene.instances[hit.instance].first_slot + (slots ? slots[hit.primitive] : 0)]];
+}
+
+DEVICE_CALL float read_source(const Scene &scene, const Hit &hit, uint source)
+{
+    const Mesh &mesh = mesh_at(scene, hit);
+    if (source == INPUT_SHADE) return mesh.shades ? corner_attribute(mesh.shades, hit) : 0.0f;
+    return sample_texture(scene.textures[source], mesh.uvs ? corner_attribute(mesh.uvs, hit) : Vec2{0.0f, 0.0f});
+}
+
+DEVICE float read_input(const Scene &scene, const Hit &hit, const Input &input)
+{
+    if (input.source == INPUT_CONSTANT) return input.constant;
+    return input.constant + input.scale * read_source(scene, hit, input.source);
+}

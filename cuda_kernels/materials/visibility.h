@@ -1,0 +1,58 @@
+// Rays among surfaces that may be partly transparent. Passing such a surface is no bounce.
+#pragma once
+#include "geometry/ray_query.h"
+#include "materials/texture.h"
+#include "math/random.h"
+
+constexpr uint MAX_CUTOUT_LAYERS = 256;
+
+DEVICE float opacity_at(const Scene &scene, const Hit &hit)
+{
+    return scene.has_cutouts ? saturate_unit(read_input(scene, hit, material_at(scene, hit).opacity)) : 1.0f;
+}
+
+// The first hit that `stops(hit, layer)` accepts.
+template <class Stops>
+DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
+{
+    const float end = ray.end;
+    for (uint layer = 0; layer < MAX_CUTOUT_LAYERS; ++layer) {
+        const Hit hit = intersect(scene, ray);
+        if (!is_hit(hit) || stops(hit, layer)) return hit;
+        ray.start = ray.end * 1.000004f + point_at<false>(scene, hit).margin;
+        ray.end = end;
+    }
+    return no_hit();
+}
+
+// Stops at each surface with a probability of its opacity; with a key of NONE, where that is at least half.
+DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, bool from_camera)
+{
+    return intersect_layers(scene, ray, [&](const Hit &hit, uint layer) {
+        if (from_camera && !scene.instances[hit.instance].seen_by_camera) return false;
+        return !scene.has_cutouts || opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer)));
+    });
+}
+
+DEVICE Ray ray_between(const Point &from, const Point &to)
+{
+    const Vec3 origin = lift(from, to.position - from.position);
+    return {origin, lift(to, from.position - to.position) - origin, 0.0f, 0.99999f};
+}
+
+DEVICE_CALL float transmittance(const Scene &scene, const Ray &ray, bool from_camera)
+{
+    if (!occluded(scene, ray)) return 1.0f;
+    if (!scene.has_cutouts && !from_camera) return 0.0f;
+    float passed = 1.0f;
+    intersect_layers(scene, ray, [&](const Hit &hit, uint) {
+        if (!from_camera || scene.instances[hit.instance].seen_by_camera) passed *= 1.0f - opacity_at(scene, hit);
+        return passed == 0.0f;
+    });
+    return passed;
+}
+
+DEVICE float transmittance(const Scene &scene, const Point &from, const Point &to)
+{
+    return transmittance(scene, ray_between(from, to), false);
+}

@@ -1,0 +1,61 @@
+// The half of reuse that traces nothing: generalised RIS with pairwise MIS.
+//
+// With confidences c for this reservoir and c_i for its partners, which sum to S, and r the ratio of a shift:
+//   a partner's path has the weight  c_i / (S + c r),
+//   this one's has the weight        Σ_i (c_i / S) c / (c + S r_i).
+// Empty partners count, and a failed shift has r = 0.
+#pragma once
+#include "math/random.h"
+#include "reuse/partners.h"
+#include "sensor/windows.h"
+
+DEVICE float partner_confidence(const ResampleJob &job, uint pixel)
+{
+    return pixel == NONE ? 0.0f : fminf(job.other_scale * job.other_confidence[pixel], job.other_cap);
+}
+
+DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const uint *partner_pixels, Random &random)
+{
+    const Link &link = job.link;
+    float others = 0.0f;
+    for (uint slot = 0; slot < link.slots; ++slot)
+        others += partner_confidence(job, partner_cell(link, slot, partner_pixels[slot], window).pixel);
+    if (others == 0.0f) return;
+
+    const auto index = cell_index(link.here.windows, pixel, window);
+    const float own = job.own_scale * job.confidence[pixel];
+    float total = 0.0f, own_weight = 0.0f;
+    const Path *winner = nullptr;
+    for (uint slot = 0; slot < link.slots; ++slot) {
+        const Cell partner = partner_cell(link, slot, partner_pixels[slot], window);
+        if (partner.pixel == NONE) continue;
+        const float confidence = partner_confidence(job, partner.pixel);
+        const auto here = offer_index(link, slot, pixel, window);
+        if (own > 0.0f) own_weight += confidence / others * own / (own + others * (job.others ? 1.0f : job.outgoing[here].ratio));
+
+        const Offer *offer = job.others ? nullptr : is_paired(link) ? &job.outgoing[offer_index(link, slot, partner.pixel, partner.window)] : &job.incoming[here];
+        const float ratio = offer ? offer->ratio : 1.0f, estimate = offer ? offer->estimate : job.others[index].estimate;
+        const float weight = estimate * (confidence * ratio / (others + own * ratio));
+        total += weight;
+        if (random.next() * total < weight) winner = offer ? &offer->path : &job.others[index].path;
+    }
+    Reservoir &reservoir = job.reservoirs[index];
+    reservoir.estimate = total + own_weight * reservoir.estimate;
+    if (winner && random.next() * reservoir.estimate < total) reservoir.path = *winner;
+}
+
+DEVICE void resample_pixel(const ResampleJob &job, uint pixel)
+{
+    uint partner_pixels[MAX_NEIGHBORS];
+    for (uint slot = 0; slot < job.link.slots; ++slot) partner_pixels[slot] = partner_pixel(job.link, slot, pixel);
+    Random random = {combine(job.key, pixel), 0};
+    for (uint window = 0; window < job.link.here.windows.count; ++window) resample_cell(job, pixel, window, partner_pixels, random);
+    if (job.gain_confidence) job.confidence[pixel] += partner_confidence(job, partner_pixels[0]);
+}
+
+// With one channel the target is the integrand, so a reservoir's estimate is its contribution.
+DEVICE void gather_pixel(const GatherJob &job, uint pixel)
+{
+    for (uint i = 0; i < job.windows.count; ++i)
+        job.film.windows[film_index(job.film, pixel, i)] += job.weight * job.reservoirs[cell_index(job.windows, pixel, i)].estimate;
+}

@@ -1,0 +1,10 @@
+#pragma once
+
+typedef unsigned char uint8;
+
+#include "shared/scene.h"
+#include "shared/measurement.h"
+#include "shared/reuse.h"
+#include "shared/jobs.h"
+// Generated from the headers above: it asserts that this compiler lays them out as Python does.
+#include "layout_checks.h"

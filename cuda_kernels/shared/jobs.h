@@ -1,0 +1,95 @@
+// The argument of each kernel.
+#pragma once
+
+struct AlbedoJob {
+    Albedo *albedos;
+};
+
+struct Laser {
+    Vec3 position;
+    Vec3 velocity;
+    Vec3 direction;
+    float power;
+};
+
+struct BeamJob {
+    const Scene *scene;
+    const Laser *lasers;
+    Emitter *spots; // [laser][MAX_SPOTS], zeroed
+    float *lost;    // [laser]: the power in branches that found no room
+};
+
+struct SpotJob {
+    const Scene *scene;
+    Windows windows;
+    Film film;
+    float paths; // per pixel; the film holds sums
+};
+
+struct TruthJob {
+    const Scene *scene;
+    GroundTruth *truth;
+};
+
+struct BounceJob {
+    const Scene *scene;
+    BouncePool pool;
+    uint key;
+};
+
+struct SampleJob {
+    const Scene *scene;
+    Windows windows;
+    Windows wide; // for shrink mapping
+    Film film;
+    BouncePool pool;
+    Reservoir *reservoirs; // null without reuse
+    Reservoir *wide_reservoirs;
+    float *confidence;
+    uint key;
+    uint first_path;
+    uint paths;
+    uint wide_paths;    // how many of them feed the wide windows
+    uint narrow_paths;  // all of them, or 0 for biased shrink mapping
+    uint min_bounces;
+    uint max_bounces;
+    uint source_bounces; // tried at each vertex: 0, 1 or a multiple of BOUNCE_BLOCK
+    uint ellipsoidal;
+};
+
+struct CompleteJob {
+    View view;
+    Reservoir *reservoirs;
+};
+
+struct ShiftJob {
+    Link link;
+    ShiftOptions options;
+    const Reservoir *reservoirs;
+    Offer *offers; // [slot][pixel][window], by the pixel and window of `link.here`
+    ShiftCounts *counts;
+    uint inward;  // from `link.there` to `link.here`
+    uint changed; // geometry, materials or sources differ between the two
+};
+
+struct ResampleJob {
+    Link link;
+    Reservoir *reservoirs;
+    float *confidence; // [pixel], in paths
+    const Offer *outgoing;
+    const Offer *incoming;
+    const Reservoir *others; // in place of offers, where both domains are the same
+    const float *other_confidence;
+    float own_scale;
+    float other_scale;
+    float other_cap;
+    uint gain_confidence;
+    uint key;
+};
+
+struct GatherJob {
+    const Reservoir *reservoirs;
+    Windows windows;
+    Film film;
+    float weight;
+};

@@ -1,0 +1,135 @@
+// Moves the reconnection vertex until the path has a given value.
+//
+// A shift must be one-to-one, and Newton's method alone does not promise that: near the shortest-path point
+// and across facets, two starts can reach one end. So a move counts only if the same procedure, run from its
+// end, leads back to its start. That also lets the two directions agree on the chart without any threshold.
+#pragma once
+#include "shift/radial.h"
+
+constexpr float MAX_JACOBIAN = 10.0f;
+
+struct Move {
+    Hit hit;
+    float jacobian; // in area measure, before the ratio of the windows' widths; 0 on failure
+    bool is_plain;  // x stayed on its spot, because nothing that it can do changes the value
+    bool is_seen;   // a ray from y has reached it
+};
+
+// One direction of a shift.
+struct Course {
+    const Side &from;
+    const Side &to;
+    float goal;
+    float flat_slope; // a value that changes by less over the path's own size counts as constant
+
+    METHOD const Side &host() const { return to.is_host ? to : from; }
+};
+
+struct PlaneMove {
+    Solution solution;
+    Vec3 start, end; // in the source's and the target's scene
+    Vec3 normal;     // of the target's plane
+    float start_value;
+    float reach;
+    bool is_flat, is_fine;
+};
+
+// Arithmetic only.
+template <class Constraint>
+DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint gauge, uint &iterations)
+{
+    const Side &host = course.host();
+    const PlaneAxes axes = plane_axes(host, x);
+    const float reach = 0.25f * (length(host.a.position - axes.position) + length(host.y.position - axes.position));
+    const PlaneChart<Constraint> from = {course.from, carry_patch<Constraint>(course.from, axes), reach};
+    const PlaneChart<Constraint> to = {course.to, carry_patch<Constraint>(course.to, axes), reach};
+    const Taylor source = from.at({0.0f, 0.0f}).taylor;
+    const ChartPoint first = to.at({0.0f, 0.0f});
+
+    PlaneMove move;
+    move.start = from.patch.position;
+    move.start_value = source.value;
+    move.reach = reach;
+    move.normal = normalize(cross(to.patch.along[0], to.patch.along[1]));
+    move.is_fine = axes.area < square(0.05f * reach);
+    move.is_flat = Constraint::is_velocity && reach * fmaxf(length(source.gradient), length(first.taylor.gradient)) <= course.flat_slope;
+    if (move.is_flat) move.solution = {{0.0f, 0.0f}, 1.0f, first};
+    else if constexpr (Constraint::is_velocity) move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
+    else if (gauge == GAUGE_RADIAL) move.solution = solve_radially(from, to, source, course.goal);
+    else move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
+    move.solution.jacobian *= patch_area(to.patch) / patch_area(from.patch);
+    move.end = to.patch.position_at(move.solution.step);
+    return move;
+}
+
+DEVICE bool is_acceptable(float jacobian) { return fabsf(jacobian) >= 1.0f / MAX_JACOBIAN && fabsf(jacobian) <= MAX_JACOBIAN; }
+
+// The surface that y sees at the end of the move, if it lies in the plane.
+DEVICE_CALL Hit confirm_on_plane(const Side &to, const PlaneMove &move)
+{
+    if (!is_acceptable(move.solution.jacobian)) return no_hit();
+    const Scene &scene = *to.scene;
+    const Vec3 origin = lift(to.y, move.end - to.y.position), line = move.end - origin;
+    const float tolerance = 1e-5f * move.reach + 2e-6f * dot(absolute(move.normal), absolute(move.end));
+    const float slack = fminf(tolerance / fabsf(dot(move.normal, line)) + 2e-6f, 0.01f);
+    // Cutouts on the way only dim the path, so then the ray probes just the end.
+    Ray ray = {origin, line, scene.has_cutouts ? 1.0f - slack : 0.0f, 1.0f + slack};
+    const Hit hit = intersect(scene, ray);
+    if (!is_hit(hit) || ray.end < 1.0f - slack) return no_hit();
+    const Vec3 normal = area_vector(world_triangle(scene, hit));
+    return square(dot(normal, move.normal)) > 0.9999f * dot(normal, normal) ? hit : no_hit();
+}
+
+template <class Constraint>
+DEVICE_CALL Move solve_along_rays(const Course &course, const Hit &x, uint gauge, uint &iterations)
+{
+    const Side &host = course.host();
+    const Vec3 position = at(world_triangle(*host.scene, x), x), origin = lift(host.y, position - host.y.position);
+    const Vec2 start = RayChart<Constraint>::coordinates(position - origin);
+    const float reach = 0.1f * (1.0f + dot(start, start)); // 0.2 radians
+    const RayChart<Constraint> from = {course.from, host, origin, start, reach}, to = {course.to, host, origin, start, reach};
+    const ChartPoint source = from.on(x, {0.0f, 0.0f});
+    const Solution solution = solve_by_newton(to, source.taylor, to.on(x, {0.0f, 0.0f}), course.goal, gauge, iterations);
+    const float jacobian = solution.jacobian * solution.end.area / source.area;
+    return {solution.end.hit, is_acceptable(jacobian) ? fabsf(jacobian) : 0.0f, false, false};
+}
+
+// Loose against rounding, and tight against the distance between two roots.
+DEVICE bool returns_to_start(const PlaneMove &out, Vec3 end, Vec3 returned)
+{
+    return length(returned - out.start) <= 1e-3f * out.reach + 5e-3f * length(end - out.start) + 2e-6f * largest(absolute(out.start));
+}
+
+// Tries x's plane and, where that fails on a fine mesh, directions from y.
+template <class Constraint>
+DEVICE Move move_vertex(const Course &course, const Hit &x, const ShiftOptions &options, ShiftCounts &counts)
+{
+    constexpr Move failed = {{NONE, 0, 0.0f, 0.0f}, 0.0f, false, false};
+    uint uncounted = 0;
+    const PlaneMove out = solve_on_plane<Constraint>(course, x, options.gauge, options.chart == CHART_RAY ? uncounted : counts.iterations);
+    if (out.is_flat) return {x, out.solution.jacobian, true, false};
+    const Course back = {course.to, course.from, out.start_value, course.flat_slope};
+    const bool may_use_plane = options.chart != CHART_RAY;
+
+    if (may_use_plane) {
+        ++counts.solves;
+        counts.solved += is_positive_finite(fabsf(out.solution.jacobian));
+        const Hit hit = confirm_on_plane(course.to, out);
+        if (is_hit(hit)) {
+            const PlaneMove home = solve_on_plane<Constraint>(back, hit, options.gauge, uncounted);
+            if (home.is_flat || !is_acceptable(home.solution.jacobian) || !returns_to_start(out, out.end, home.end)) return failed;
+            return {hit, fabsf(out.solution.jacobian), false, !course.to.scene->has_cutouts};
+        }
+        if (options.chart == CHART_PLANE || !out.is_fine) return failed;
+    }
+
+    ++counts.solves;
+    const Move move = solve_along_rays<Constraint>(course, x, options.gauge, counts.iterations);
+    if (move.jacobian == 0.0f) return failed;
+    ++counts.solved;
+    const PlaneMove flat_home = solve_on_plane<Constraint>(back, move.hit, options.gauge, uncounted);
+    if (flat_home.is_flat || (may_use_plane && (!flat_home.is_fine || is_hit(confirm_on_plane(back.to, flat_home))))) return failed;
+    const Move home = solve_along_rays<Constraint>(back, move.hit, options.gauge, uncounted);
+    if (home.jacobian == 0.0f) return failed;
+    return returns_to_start(out, flat_home.start, at(world_triangle(*back.to.scene, home.hit), home.hit)) ? move : failed;
+}

@@ -1,0 +1,44 @@
+// Solves for the step D = ξ' - ξ at which the target's constraint takes a given value:
+//   value_t(ξ') = goal,   (R m)·D = 0,
+// where R turns by 90 degrees and the gauge m is a fixed axis or the average gradient (g_s(ξ) + g_t(ξ')) / 2.
+#pragma once
+#include "shift/chart.h"
+
+constexpr uint MAX_NEWTON_STEPS = 10;
+
+struct Solution {
+    Vec2 step;
+    float jacobian; // det ∂ξ'/∂ξ if the goal moves as fast as the source's value; 0 on failure
+    ChartPoint end;
+};
+
+template <class Chart>
+DEVICE Solution solve_by_newton(const Chart &chart, const Taylor &source, const ChartPoint &first, float goal, uint gauge, uint &iterations)
+{
+    const bool is_fixed = gauge == GAUGE_HORIZONTAL || gauge == GAUGE_VERTICAL;
+    const Vec2 axis = gauge == GAUGE_HORIZONTAL ? Vec2{1.0f, 0.0f} : Vec2{0.0f, 1.0f};
+    const float half = is_fixed ? 0.0f : 0.5f;
+    Solution solution = {{0.0f, 0.0f}, 0.0f, first};
+    for (uint i = 0; solution.end.area > 0.0f; ++i, ++iterations) {
+        const Taylor &target = solution.end.taylor;
+        const Vec2 D = solution.step, m = is_fixed ? axis : 0.5f * (source.gradient + target.gradient);
+        const Vec2 residual = {target.value - goal, det(m, D)};
+        const Vec2 gauge_row = quarter_turn(m) - half * (target.hessian * quarter_turn(D));
+        const float determinant = det(target.gradient, gauge_row);
+
+        // To float precision: a looser solve is not the map whose Jacobian is used, and biases reuse.
+        if (fabsf(residual.x) <= 5e-7f * target.magnitude && fabsf(residual.y) <= length(m) * (1e-4f * length(D) + 2e-6f * chart.reach)) {
+            // The gauge has a second root, where the two gradients cancel.
+            if (dot(source.gradient, D) * dot(target.gradient, D) < 0.0f) break;
+            solution.jacobian = det(source.gradient, quarter_turn(m) + half * (source.hessian * quarter_turn(D))) / determinant;
+            break;
+        }
+        if (i == MAX_NEWTON_STEPS) break;
+        const Vec2 update = (1.0f / determinant) * (residual.x * quarter_turn(gauge_row) - residual.y * quarter_turn(target.gradient));
+        const float size = length(update);
+        if (!is_positive_finite(size)) break;
+        solution.step = D + fminf(chart.reach / size, 1.0f) * update;
+        solution.end = chart.at(solution.step);
+    }
+    return solution;
+}

@@ -1,0 +1,22 @@
+// What the kernels need from CUDA.
+#pragma once
+
+#define DEVICE static __device__ __forceinline__
+#define METHOD __device__ __forceinline__
+// For large functions with many callers: inlining those multiplies code size and register pressure.
+#define DEVICE_CALL static __device__ __noinline__
+
+// One thread per item of [first, end).
+#define KERNEL(name, Job, ...)                                                                     \
+    extern "C" __global__ void __launch_bounds__(128, 4) name(const Job job, uint first, uint end) \
+    {                                                                                              \
+        const uint item = first + blockIdx.x * blockDim.x + threadIdx.x;                           \
+        if (item < end) __VA_ARGS__(job, item);                                                    \
+    }
+
+// NVRTC has no offsetof, and folds this form to a constant.
+#define OFFSET_OF(Type, member) (static_cast<unsigned long long>(__INTADDR__(&static_cast<Type *>(nullptr)->member)))
+
+typedef unsigned int uint;
+
+DEVICE uint lowest_bit(uint bits) { return __ffs(bits) - 1; }

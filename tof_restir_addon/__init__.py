@@ -1,0 +1,1 @@
+"""ToF ReSTIR: everything but the kernels and the panels."""

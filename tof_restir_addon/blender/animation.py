@@ -1,0 +1,43 @@
+"""What can change from frame to frame, judged from the data without evaluating it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import bpy
+
+
+def animated_paths(data: Any) -> Iterator[str]:
+    """The properties of a data block that have keyframes or drivers."""
+    animation = data.animation_data
+    if not animation:
+        return
+    curves = list(animation.drivers)
+    for action in filter(None, (animation.action, *(strip.action for track in animation.nla_tracks for strip in track.strips))):
+        if layers := getattr(action, "layers", None):
+            curves += [curve for layer in layers for strip in layer.strips for bag in strip.channelbags for curve in bag.fcurves]
+        else:
+            curves += getattr(action, "fcurves", ())
+    for curve in curves:
+        yield curve.data_path
+
+
+def scripts_change_frames() -> bool:
+    """Whether Python runs between frames. It could then change anything."""
+    handlers = bpy.app.handlers
+    return bool(handlers.frame_change_pre or handlers.frame_change_post)
+
+
+def may_move(obj: Any) -> bool:
+    """Only a hint: an object that moves without it is rendered as well, and more slowly."""
+    while obj:
+        if obj.animation_data or obj.constraints or obj.rigid_body:
+            return True
+        obj = obj.parent
+    return False
+
+
+def may_deform(obj: Any) -> bool:
+    """False only where the original object's mesh is sure to be the same in every frame."""
+    if obj.type != "MESH" or obj.modifiers or obj.mode != "OBJECT" or (obj.parent and obj.parent_type in ("ARMATURE", "LATTICE")):
+        return True
+    return bool(obj.data.shape_keys or obj.data.animation_data)

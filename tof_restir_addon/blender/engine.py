@@ -1,0 +1,25 @@
+"""The render engine. It only delegates, and loads the renderer when it is first needed."""
+
+from typing import Any
+
+import bpy
+
+ENGINE_ID = "TOF_RESTIR"
+
+
+class TofRestirEngine(bpy.types.RenderEngine):
+    bl_idname = ENGINE_ID
+    bl_label = "ToF ReSTIR"
+    bl_use_shading_nodes_custom = False
+    bl_use_postprocess = True
+    bl_use_eevee_viewport = True
+
+    def render(self, depsgraph: Any) -> None:
+        from .final_render import render_view_layer
+
+        render_view_layer(self, depsgraph)
+
+    def update_render_passes(self, scene: Any = None, renderlayer: Any = None) -> None:
+        from .final_render import declare_passes
+
+        declare_passes(self, scene, renderlayer)

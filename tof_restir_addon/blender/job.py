@@ -1,0 +1,153 @@
+"""One press of Render: what lasts from its first frame to its last.
+
+Blender makes a new engine for each frame, so exported meshes, history and unwritten view layers live here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..io.atomic import ensure_writable
+from ..io.claims import Claim
+from ..io.exr import frame_path, read_layers, write_exr
+from ..render.fit import fit_window
+from ..render.frame import Frame
+from ..render.renderer import Monitor, Renderer
+from ..sensor.model import Sensor
+from .camera import border_of, require_camera
+from .export import Exporter
+from .motion import SetTime
+from .output import apart_from_blenders, output_folder
+from .properties import fits_window, sensor_of, settings_of_scene
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What a caller puts in place of the file's settings."""
+
+    sensor: Sensor | None = None
+    resolution: tuple[int, int] | None = None
+    folder: Path | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def sensor_for(self, camera: Any) -> Sensor:
+        sensor = self.sensor or sensor_of(camera.data)
+        return replace(sensor, resolution=self.resolution) if self.resolution else sensor
+
+
+class _Quiet(Monitor):
+    """Passes on everything but progress."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.is_cancelled = monitor.is_cancelled  # type: ignore[method-assign]
+        self.warn = monitor.warn  # type: ignore[method-assign]
+
+
+@dataclass
+class _View:
+    """One view layer of one scene."""
+
+    exporter: Exporter
+    renderer: Renderer = field(default_factory=Renderer)
+    last_frame: int | None = None
+
+
+class Job:
+    def __init__(self, scene_name: str, overrides: Overrides | None = None, monitor: Monitor | None = None) -> None:
+        """With a `monitor` the caller reports on the render, and Blender's own result gets only the picture."""
+        self.scene_name, self.overrides, self.monitor = scene_name, overrides or Overrides(), monitor
+        self.error: BaseException | None = None
+        #: The path and the metadata of the last file written.
+        self.written: tuple[Path, dict[str, Any]] | None = None
+        self._views: dict[tuple[str, str], _View] = {}
+        self._unwritten: dict[Path, dict[str, Frame]] = {}
+        self._claims: dict[Path, Claim] = {}
+        self._said: set[str] = set()
+        self._warn: Callable[[str], None] = print
+
+    def is_news(self, message: str) -> bool:
+        """True only the first time, so that an animation warns once."""
+        is_new = message not in self._said
+        self._said.add(message)
+        return is_new
+
+    def folder_for(self, scene: Any) -> Path:
+        folder = self.overrides.folder or output_folder(scene)
+        if scene.name != self.scene_name:  # rendered for the compositor
+            folder /= bpy.path.clean_name(scene.name)
+        return folder if self.monitor else apart_from_blenders(folder, scene)
+
+    def render(self, depsgraph: Any, set_time: SetTime, monitor: Monitor, in_animation: bool) -> Frame:
+        """Renders the depsgraph's view layer, and writes the frame's file once every layer is there."""
+        scene, layer = depsgraph.scene, depsgraph.view_layer.name
+        path = frame_path(self.folder_for(scene), scene.frame_current)
+        ensure_writable(path.parent)
+        if in_animation and not scene.render.use_overwrite and path.is_file() and (kept := read_layers(path).get(layer)):
+            return kept
+        if in_animation and scene.render.use_placeholder and path not in self._claims:
+            self._claims[path] = Claim(path)
+            self._claims[path].acquire()
+
+        self._warn = monitor.warn
+        view = self._views.setdefault((scene.name, layer), _View(Exporter(lambda message: self._warn(message))))
+        if view.last_frame != scene.frame_current - 1:
+            self._warm_up(view, depsgraph, set_time, monitor)
+        shown, whole = self._render_now(view, depsgraph, set_time, monitor)
+        layers = self._unwritten.setdefault(path, {})
+        layers[layer] = whole
+        if all(other.name in layers for other in scene.view_layers if other.use):
+            self._write(path)
+        return shown
+
+    def finish_frame(self) -> None:
+        """Writes what is left when Blender rendered only some of the view layers."""
+        for path in list(self._unwritten):
+            self._write(path)
+
+    def close(self) -> None:
+        for claim in self._claims.values():
+            claim.release()
+        for held in (self._claims, self._views, self._unwritten):
+            held.clear()
+
+    def _write(self, path: Path) -> None:
+        layers = self._unwritten.pop(path)
+        write_exr(path, layers)
+        self.written = path, next(iter(layers.values())).metadata
+        if claim := self._claims.pop(path, None):
+            claim.release()
+
+    def _warm_up(self, view: _View, depsgraph: Any, set_time: SetTime, monitor: Monitor) -> None:
+        scene = depsgraph.scene
+        settings = settings_of_scene(depsgraph.scene_eval, **self.overrides.settings)
+        if not settings.warm_up or settings.temporal == "off" or settings.method == "path":
+            return
+        frame, subframe = scene.frame_current, scene.frame_subframe
+        try:
+            for earlier in range(frame - settings.warm_up, frame):
+                set_time(earlier, subframe)
+                self._render_now(view, depsgraph, set_time, _Quiet(monitor))
+        finally:
+            set_time(frame, subframe)
+
+    def _render_now(self, view: _View, depsgraph: Any, set_time: SetTime, monitor: Monitor) -> tuple[Frame, Frame]:
+        """The frame as Blender shows it, and as it is saved. They differ by a border that is not cropped."""
+        original, number = depsgraph.scene, depsgraph.scene.frame_current
+        camera = require_camera(original)
+        evaluated = camera.evaluated_get(depsgraph)
+        sensor, fits = self.overrides.sensor_for(evaluated), not self.overrides.sensor and fits_window(evaluated.data)
+        settings = settings_of_scene(depsgraph.scene_eval, **self.overrides.settings)
+        scene, _ = view.exporter.export(depsgraph, camera, sensor, set_time)
+        if fits:
+            sensor = fit_window(view.renderer, scene, sensor, settings, monitor)
+
+        border, whole_camera = border_of(original), scene.camera
+        if border:
+            scene = replace(scene, camera=border.crop(whole_camera))
+        stream = original.view_layers.find(depsgraph.view_layer.name)
+        frame = view.renderer.render(scene, sensor, settings, number, monitor, stream)
+        view.last_frame = number
+        return frame, border.pad(frame, whole_camera) if border and not original.render.use_crop_to_border else frame

@@ -1,0 +1,61 @@
+"""Walks a node tree backwards, through reroutes, muted nodes and groups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """A socket, with the group nodes through which it was reached."""
+
+    socket: Any
+    groups: tuple[Any, ...] = ()
+
+    @property
+    def node(self) -> Any:
+        return self.socket.node
+
+    @property
+    def is_linked(self) -> bool:
+        """For the result of `follow`: whether it is a node's output, and not an input with its own value."""
+        return bool(self.socket.is_output)
+
+    def input(self, key: str | int) -> "Cursor":
+        """One of this node's inputs, by position or by the name that is shown."""
+        inputs = self.node.inputs
+        return Cursor(inputs[key] if isinstance(key, int) else next(s for s in inputs if s.name == key and s.enabled), self.groups)
+
+    def has_input(self, name: str) -> bool:
+        return any(socket.name == name and socket.enabled for socket in self.node.inputs)
+
+    def follow(self) -> "Cursor":
+        """From an input to the output that feeds it, or to the unlinked input whose value it takes."""
+        cursor = self
+        while cursor.socket.is_linked:
+            link = cursor.socket.links[0]
+            if link.is_muted or not link.is_valid:
+                break
+            onward = Cursor(link.from_socket, cursor.groups)._passed_through()
+            if onward is None:
+                break
+            cursor = onward
+            if cursor.is_linked:
+                break
+        return cursor
+
+    def _passed_through(self) -> "Cursor | None":
+        """The input that this output only hands on, itself if its node does real work, or None at a dead end."""
+        node, groups = self.node, self.groups
+        if node.mute:
+            return next((Cursor(link.from_socket, groups) for link in node.internal_links if link.to_socket == self.socket), None)
+        if node.type == "REROUTE":
+            return Cursor(node.inputs[0], groups) if node.inputs[0].is_linked else None
+        if node.type == "GROUP":
+            inner = node.node_tree.nodes if node.node_tree else ()
+            sockets = [s for other in inner if other.type == "GROUP_OUTPUT" and other.is_active_output for s in other.inputs]
+            groups = (*groups, node)
+        elif node.type == "GROUP_INPUT":
+            sockets, groups = (groups[-1].inputs if groups else []), groups[:-1]
+        else:
+            return self
+        return next((Cursor(socket, groups) for socket in sockets if socket.identifier == self.socket.identifier), None)

@@ -1,0 +1,41 @@
+"""A frame's passes in Blender's render result and compositor."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..render.frame import COMMON_PASSES, Frame, pass_channels
+from ..sensor.model import Sensor
+
+#: Blender's time grows with the square of its passes. The EXR file always holds all of them.
+MOST_WINDOW_PASSES = 1024
+_SOCKET_TYPES = {1: "VALUE", 3: "VECTOR", 4: "COLOR"}
+
+
+def shown_passes(sensor: Sensor) -> dict[str, str]:
+    return dict(list(pass_channels(sensor).items())[: len(COMMON_PASSES) + MOST_WINDOW_PASSES])
+
+
+def register_passes(engine: Any, scene: Any, view_layer: Any, passes: dict[str, str]) -> None:
+    for name, channels in passes.items():
+        engine.register_pass(scene, view_layer, name, len(channels), channels, _SOCKET_TYPES[len(channels)])
+
+
+def fitted(image: Floats, width: int, height: int) -> Floats:
+    """Bottom row first, at Blender's size. A sensor with a resolution of its own gets blocks of pixels."""
+    if image.shape[:2] != (height, width):
+        rows, columns = ((2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip((height, width), image.shape, strict=False))
+        image = image[rows][:, columns]
+    return np.ascontiguousarray(image[::-1])
+
+
+def show_frame(engine: Any, layer: str, frame: Frame, passes: dict[str, str]) -> None:
+    for name, channels in passes.items():
+        engine.add_pass(name, len(channels), channels, layer=layer)
+    width, height = engine.resolution_x, engine.resolution_y
+    result = engine.begin_result(0, 0, width, height, layer=layer)
+    for render_pass in result.layers[0].passes:
+        if render_pass.name in passes:
+            render_pass.rect.foreach_set(fitted(frame[render_pass.name], width, height).ravel())
+    engine.end_result(result)

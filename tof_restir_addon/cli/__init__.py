@@ -1,0 +1,1 @@
+"""The `tof-restir` command."""

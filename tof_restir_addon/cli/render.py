@@ -1,0 +1,166 @@
+"""Render a .blend file to one EXR per frame."""
+
+import argparse
+import importlib.util
+import re
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..declared import settings_of, suggestion
+from ..errors import InputError
+from ..render.frame import Frame
+from ..render.metadata import summary
+from ..render.renderer import Monitor
+from ..render.settings import Settings
+from ..sensor.model import SENSOR_SETTINGS
+from ..sensor.presets import load_sensor
+
+EXAMPLES = """examples:
+  the file's own sensor and settings, at its current frame:
+    tof-restir render room.blend --output out
+  a preset's histogram, for 30 seconds:
+    tof-restir render room.blend --sensor transient --output out --time-limit 30
+  a data set of 100 frames with independent noise, which can be resumed:
+    tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --no-temporal --no-overwrite
+
+A flag overrides the file's setting. The exit status is 0 when every frame was written, and 2 for bad input."""
+
+_SETTINGS = settings_of(Settings)
+#: The settings that have a flag of their own, with its name and the name of its value.
+_FLAGS = {
+    "samples": ("--samples", "N"),
+    "time_limit_s": ("--time-limit", "SECONDS"),
+    "seed": ("--seed", "N"),
+    "max_bounces": ("--max-bounces", "N"),
+    "method": ("--method", None),
+    "init": ("--init", None),
+    "warm_up": ("--warm-up", "FRAMES"),
+    "device": ("--device", None),
+    "threads": ("--threads", "N"),
+}
+_LAST_FRAME = 1_048_574  # Blender's
+
+
+def _frames(text: str) -> range:
+    match = re.fullmatch(r"(\d+)(?:-(\d+))?", text.strip())
+    frames = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+    if not frames or frames[-1] > _LAST_FRAME:
+        raise argparse.ArgumentTypeError(f"'{text}' is neither a frame nor a rising range such as 1-24, up to {_LAST_FRAME}")
+    return frames
+
+
+def _resolution(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)[xX](\d+)", text.strip())):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a size such as 640x480")
+    return int(match[1]), int(match[2])
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scene", type=Path, metavar="SCENE.blend")
+    add("--sensor", metavar="FILE.toml|PRESET", help="a preset, in place of the camera's sensor")
+    add("--output", type=Path, metavar="DIR", help="the folder for frame_0001.exr and so on")
+    add("--frames", type=_frames, metavar="N|A-B", help="by default, the file's current frame")
+    add("--resolution", type=_resolution, metavar="WxH", help="in place of the scene's and the sensor's")
+    for name, (flag, value) in _FLAGS.items():
+        declaration = _SETTINGS[name]
+        text = declaration.help[0].lower() + declaration.help[1:] if name != "threads" else declaration.help
+        add(flag, dest=name, type=declaration.kind, choices=declaration.choices, metavar=value, help=text)
+    add("--temporal", action=argparse.BooleanOptionalAction, help="reuse the frame before, which correlates their noise")
+    add("--indirect-only", action="store_true", default=None, help="leave out light that arrives in one bounce")
+    add("--overwrite", action=argparse.BooleanOptionalAction, help="render frames whose files exist")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="any other render setting, such as gauge=radial")
+    add("--allow-scripts", action="store_true", help="run the file's Python drivers and scripts; only for files you trust")
+
+
+def _named_setting(assignment: str) -> tuple[str, object]:
+    name, _, text = assignment.partition("=")
+    if name not in _SETTINGS:
+        raise InputError(f"--set knows no setting '{name}'.{suggestion(name, _SETTINGS)}")
+    kind = _SETTINGS[name].kind
+    value: object = {"true": True, "false": False}.get(text.lower(), text) if kind is bool else text
+    if kind in (int, float):
+        try:
+            value = float(text)
+        except ValueError:
+            raise InputError(f"--set {name} needs a number, not '{text}'") from None
+    return name, _SETTINGS[name].check(f"--set {name}", value)
+
+
+def setting_overrides(options: argparse.Namespace) -> dict[str, Any]:
+    values = dict(map(_named_setting, options.set))
+    for name, (flag, _) in _FLAGS.items():
+        if (value := getattr(options, name)) is not None:
+            if name in ("samples", "time_limit_s") and value <= 0:
+                raise InputError(f"{flag} must be above 0, not {value}")
+            values[name] = _SETTINGS[name].check(flag, value)
+    if options.time_limit_s is not None:
+        values.setdefault("samples", 0)
+    if options.temporal is not None:
+        values["temporal"] = "on" if options.temporal else "off"
+    if options.indirect_only:
+        values["indirect_only"] = True
+    return values
+
+
+class ProgressBar(Monitor):
+    """A bar on the standard error. While it is open, Ctrl-C cancels the render instead of breaking into it."""
+
+    def __init__(self, frames: int) -> None:
+        layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+        self._bar = tqdm(total=frames, bar_format=layout, leave=False, mininterval=0.1 if sys.stderr.isatty() else 5.0)
+        self._done, self._interrupted = 0, False
+        self._earlier_handler = signal.signal(signal.SIGINT, self._interrupt)
+
+    def _interrupt(self, *_: object) -> None:
+        self._interrupted = True
+
+    def is_cancelled(self) -> bool:
+        return self._interrupted
+
+    def start_frame(self, index: int, frame: int) -> None:
+        self._done = index
+        self._bar.set_description(f"frame {frame}", refresh=False)
+
+    def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
+        self._bar.update(max(min(self._done + fraction, self._bar.total - 1e-9) - self._bar.n, 0))
+
+    def note(self, message: str) -> None:
+        tqdm.write(f"note: {message}", sys.stderr)
+
+    def warn(self, message: str) -> None:
+        tqdm.write(f"warning: {message}", sys.stderr)
+
+    def close(self) -> None:
+        signal.signal(signal.SIGINT, self._earlier_handler)
+        self._bar.close()
+
+
+def run(options: argparse.Namespace) -> int:
+    settings = setting_overrides(options)
+    sensor = load_sensor(options.sensor) if options.sensor is not None else None
+    SENSOR_SETTINGS["resolution"].check("--resolution", options.resolution)
+    if "bpy" not in sys.modules and not importlib.util.find_spec("bpy"):
+        raise InputError("rendering needs Blender's Python module bpy, which exists for Python 3.11 and 3.13")
+    from ..blender.batch import Batch, open_blend
+    from ..blender.job import Overrides
+
+    overrides = Overrides(sensor, options.resolution, options.output and options.output.absolute(), settings)
+    scene = open_blend(options.scene, options.allow_scripts)
+    frames = options.frames or [scene.frame_current]
+    bar = ProgressBar(len(frames))
+    try:
+        batch = Batch(scene, overrides, bar, options.overwrite)
+        with batch.running():
+            for index, frame in enumerate(frames):
+                bar.start_frame(index, frame)
+                path, metadata = batch.render(frame)
+                tqdm.write(f"{path}: {summary(metadata) if metadata else 'skipped, as it exists or is being rendered'}")
+    finally:
+        bar.close()
+    return 0

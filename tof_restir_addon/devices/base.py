@@ -1,0 +1,45 @@
+"""The interface that both devices offer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..arrays import Array
+
+
+@dataclass(eq=False)
+class Buffer:
+    """Device memory, which is freed when the last reference to this object goes."""
+
+    address: int
+    nbytes: int
+    #: What keeps host memory alive.
+    storage: Array | None = None
+
+
+class Device(ABC):
+    #: "cpu" or "cuda".
+    kind: str
+    name: str
+
+    @abstractmethod
+    def allocate(self, nbytes: int) -> Buffer:
+        """Zeroed memory."""
+
+    @abstractmethod
+    def upload(self, array: Array) -> Buffer:
+        """The buffer may share the array's memory, so the array must not change afterwards."""
+
+    @abstractmethod
+    def download(self, buffer: Buffer, dtype: DTypeLike = np.float32) -> Array:
+        """A flat array, which may share the buffer's memory."""
+
+    @abstractmethod
+    def launch(self, kernel: str, job: Array, first: int, end: int) -> None:
+        """Runs the kernel on the items [first, end), and returns when it is done."""
+
+    @abstractmethod
+    def free_memory(self) -> int:
+        """In bytes."""

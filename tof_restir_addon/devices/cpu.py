@@ -1,0 +1,73 @@
+"""The CPU device."""
+
+import ctypes
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+from numpy.typing import DTypeLike
+
+from ..arrays import Array
+from ..errors import MemoryLimitError
+from .base import Buffer, Device
+from .host_library import host_library
+
+_LONGEST_RUN = 128
+_ALIGNMENT = 64
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_host_memory() -> int:
+    free = int(psutil.virtual_memory().available)
+    # A container's limit is invisible to psutil. The file holds "max" where there is none.
+    with suppress(OSError, ValueError):
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        free = min(free, limit - psutil.Process().memory_info().rss)
+    return free
+
+
+class CpuDevice(Device):
+    kind = "cpu"
+
+    def __init__(self, threads: int = 0, library: ctypes.CDLL | None = None) -> None:
+        self.threads = threads or core_count()
+        self.name = f"CPU, {self.threads} threads"
+        self._library = library or host_library()
+        self._workers = ThreadPoolExecutor(max(self.threads - 1, 1), "tof-restir")
+
+    def allocate(self, nbytes: int) -> Buffer:
+        try:
+            memory = np.zeros(nbytes + _ALIGNMENT, np.uint8)
+        except MemoryError as error:
+            raise MemoryLimitError(f"out of memory while asking for {nbytes / 2**30:.1f} GiB") from error
+        start = -memory.ctypes.data % _ALIGNMENT
+        return self.upload(memory[start : start + nbytes])
+
+    def upload(self, array: Array) -> Buffer:
+        storage = np.ascontiguousarray(array)
+        return Buffer(storage.ctypes.data, storage.nbytes, storage)
+
+    def download(self, buffer: Buffer, dtype: DTypeLike = np.float32) -> Array:
+        assert buffer.storage is not None
+        return np.frombuffer(buffer.storage, dtype)
+
+    def launch(self, kernel: str, job: Array, first: int, end: int) -> None:
+        run = min(max((end - first) // (16 * self.threads), 1), _LONGEST_RUN)
+        cursor = ctypes.c_uint(first)
+        call = (getattr(self._library, kernel), ctypes.c_void_p(job.ctypes.data), ctypes.byref(cursor), end, run)
+        helpers = [self._workers.submit(*call) for _ in range(min(self.threads, end - first) - 1)]
+        try:
+            call[0](*call[1:])
+        finally:
+            # Even on Ctrl-C: the buffers must outlive the threads that write to them.
+            for helper in helpers:
+                helper.result()
+
+    def free_memory(self) -> int:
+        return free_host_memory()

@@ -1,0 +1,78 @@
+"""The structs and enums of `cuda_kernels/shared/`, as NumPy sees them."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..folders import KERNELS
+
+CHECKS_HEADER = "layout_checks.h"
+_SCALARS = {"float": "<f4", "uint": "<u4", "uint8": "u1"}
+_MEMBER = re.compile(r"(?:const )?(\w+) (\*?)(\w+)(?:\[(\d+)\])?")
+
+
+@cache
+def _declarations() -> str:
+    folder = KERNELS / "shared"
+    names = re.findall(r'#include "shared/(.+)"', (folder / "all.h").read_text(encoding="utf-8"))
+    return re.sub("//.*", "", "".join((folder / name).read_text(encoding="utf-8") for name in names))
+
+
+@cache
+def constant(name: str) -> int:
+    """The value of an enum's member."""
+    match = re.search(rf"\b{name} = (\w+),", _declarations())
+    if not match:
+        raise KeyError(name)
+    return int(match[1], 0)
+
+
+@cache
+def structs() -> dict[str, np.dtype[Any]]:
+    """Vectors become arrays of floats, and pointers become addresses."""
+    known: dict[str, np.dtype[Any]] = {}
+    plain = {**_SCALARS, "Vec2": "2<f4", "Vec3": "3<f4", "Affine": "(4,3)<f4"}
+    for name, body in re.findall(r"struct (\w+) \{(.*?)\};", _declarations(), re.DOTALL):
+        members = []
+        for declaration in filter(None, map(str.strip, body.split(";"))):
+            match = _MEMBER.fullmatch(declaration)
+            if not match:
+                raise SyntaxError(f"{name} has a member that Python cannot read: {declaration}")
+            kind, pointer, member, count = match.groups()
+            dtype = np.dtype("<u8" if pointer else plain.get(kind) or known[kind])
+            members.append((member, dtype.base, ((int(count),) if count else ()) + dtype.shape))
+        known[name] = np.dtype(members, align=True)
+    return known
+
+
+def layout_checks() -> str:
+    """C++ that compiles only if every size and offset is Python's."""
+    lines = []
+    for name, dtype in structs().items():
+        lines.append(f'static_assert(sizeof({name}) == {dtype.itemsize}, "{name}");')
+        for member, (_, offset, *_) in (dtype.fields or {}).items():
+            lines.append(f'static_assert(OFFSET_OF({name}, {member}) == {offset}, "{name}::{member}");')
+    return "\n".join(lines) + "\n"
+
+
+def records(struct: str, count: int) -> Array:
+    return np.zeros(count, structs()[struct])
+
+
+def fill(target: Array, values: Mapping[str, Any]) -> None:
+    """Sets members by name. A mapping sets a nested struct, a buffer gives its address, and None is null."""
+    for member, value in values.items():
+        if isinstance(value, dict):
+            fill(target[member], value)
+        elif value is not None:
+            target[member] = getattr(value, "address", value)
+
+
+def pack(struct: str, **values: Any) -> Array:
+    record = records(struct, 1)
+    fill(record, values)
+    return record

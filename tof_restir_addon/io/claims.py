@@ -1,0 +1,34 @@
+"""Placeholders that die with their process, so that machines can share a folder and a killed batch resumes."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import filelock
+
+
+class Claim:
+    """The right to render one frame's file."""
+
+    def __init__(self, output: Path) -> None:
+        self._path = output.with_name(f".{output.name}.claim")
+        self._lock = filelock.FileLock(self._path, thread_local=False)
+
+    def acquire(self) -> bool:
+        """False if a living process holds it."""
+        try:
+            self._lock.acquire(timeout=0)
+        except filelock.Timeout:
+            return False
+        return True
+
+    def release(self) -> None:
+        self._lock.release()
+        with suppress(OSError):
+            self._path.unlink()
+
+    def was_abandoned(self) -> bool:
+        """Whether a process died holding it. The claim is then cleared."""
+        if not (self._path.exists() and self.acquire()):
+            return False
+        self.release()
+        return True

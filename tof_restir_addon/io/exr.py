@@ -1,0 +1,101 @@
+"""Frames as multilayer OpenEXR files."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import OpenEXR
+
+from ..arrays import Floats
+from ..declared import suggestion
+from ..errors import InputError
+from ..render.frame import Frame, pass_channels, window_passes
+from ..render.metadata import FORMAT
+from ..sensor.preset_format import sensor_from_tables
+from .atomic import replacing
+
+ATTRIBUTE = "tof_restir"
+_CHANNEL_ORDER = "RGBAXYZW"
+
+
+def frame_path(folder: Path, frame: int) -> Path:
+    return folder / f"frame_{frame:04d}.exr"
+
+
+def write_exr(path: Path, layers: Mapping[str, Frame]) -> None:
+    """Writes the frames of all view layers. The first one's metadata is the file's."""
+    channels = {}
+    for layer, frame in layers.items():
+        for name, letters in pass_channels(frame.sensor).items():
+            image = frame[name].reshape(*frame[name].shape[:2], -1)
+            for index, letter in enumerate(letters):
+                channels[f"{layer}.{name}.{letter}"] = np.ascontiguousarray(image[..., index], np.float32)
+    first, *others = layers
+    metadata = layers[first].metadata | {"view_layer": first, "other_layers": {name: layers[name].metadata for name in others}}
+    header = {
+        "type": OpenEXR.scanlineimage,
+        "compression": OpenEXR.ZIPS_COMPRESSION,
+        "BlenderMultiChannel": "Blender V2.55.1 and newer",  # by this Blender knows a multilayer file
+        ATTRIBUTE: json.dumps(metadata),
+    }
+    with replacing(path) as temporary:
+        try:
+            OpenEXR.File(header, channels).write(str(temporary))
+        except RuntimeError as error:
+            raise InputError(f"cannot write {path}: {error}") from error
+
+
+def _load(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}")
+    try:
+        file = OpenEXR.File(str(path), separate_channels=True)
+        header, channels = file.header(), {name: channel.pixels for name, channel in file.channels().items()}
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise InputError(f"{path} is damaged or is no EXR file") from error
+    if ATTRIBUTE not in header:
+        raise InputError(f"{path} was not written by ToF ReSTIR: it has no '{ATTRIBUTE}' attribute")
+    metadata = json.loads(header[ATTRIBUTE])
+    if metadata["format"] > FORMAT:
+        raise InputError(f"{path} has format {metadata['format']}, which needs a newer ToF ReSTIR")
+    return metadata, channels
+
+
+def _take_layer(channels: dict[str, Floats], layer: str, metadata: dict[str, Any]) -> Frame:
+    passes: dict[str, dict[str, Floats]] = {}
+    for full_name in [name for name in channels if name.rsplit(".", 2)[0] == layer]:
+        _, name, letter = full_name.rsplit(".", 2)
+        passes.setdefault(name, {})[letter] = channels.pop(full_name)
+    names = window_passes(sensor_from_tables(metadata["sensor"]))
+    planes = np.empty((len(names), *passes[names[0]]["X"].shape), np.float32)
+    for plane, name in zip(planes, names, strict=True):
+        plane[:] = passes.pop(name)["X"]
+    others = {}
+    for name, letters in passes.items():
+        images = [letters[letter] for letter in sorted(letters, key=_CHANNEL_ORDER.find)]
+        others[name] = np.stack(images, axis=-1) if len(images) > 1 else images[0]
+    return Frame(planes, others, metadata)
+
+
+def read_layers(path: str | os.PathLike[str]) -> dict[str, Frame]:
+    """Every view layer of a file by its name."""
+    try:
+        metadata, channels = _load(Path(path))
+        others = metadata.pop("other_layers")
+        layers = {metadata.pop("view_layer"): metadata, **others}
+        return {name: _take_layer(channels, name, details) for name, details in layers.items()}
+    except (KeyError, TypeError, json.JSONDecodeError) as error:
+        raise InputError(f"{path} is damaged: its passes or metadata are incomplete ({error})") from error
+
+
+def read(path: str | os.PathLike[str], view_layer: str | None = None) -> Frame:
+    """The passes of a rendered file as NumPy arrays: those of `view_layer`, or of the first."""
+    layers = read_layers(path)
+    if view_layer is None:
+        return next(iter(layers.values()))
+    if view_layer not in layers:
+        raise InputError(f"{path} has no view layer '{view_layer}'.{suggestion(view_layer, layers)}")
+    return layers[view_layer]

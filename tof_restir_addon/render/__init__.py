@@ -1,0 +1,1 @@
+"""The frame loop, its settings and its history."""

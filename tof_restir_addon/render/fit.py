@@ -1,0 +1,67 @@
+"""Places a sensor's gate or bins where the scene's light is, from a tiny trial render."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..scene.model import Scene
+from ..sensor.model import Sensor
+from .plan import Plan, value_scale
+from .renderer import Monitor, Renderer
+from .sampler import Sampler
+from .settings import Settings
+from .stage import Stage
+from .windows import Windows, doppler_unit
+
+_LONGER_SIDE_PX, _BINS, _PATHS = 48, 1024, 16
+# The shares of the light that come before the window's start and before its end.
+_GATE_SHARES, _HISTOGRAM_SHARES = (0.15, 0.85), (0.0005, 0.99)
+
+
+def _possible_values(stage: Stage, is_velocity: bool) -> Windows:
+    if is_velocity:
+        low, high = -6.0 * stage.top_speed, 6.0 * stage.top_speed
+    else:
+        to_sources = np.linalg.norm(stage.emitters["position"] - stage.scene.camera.pose.position, axis=1)
+        lead = float((to_sources + stage.emitters["beam_length"]).max(initial=0.0))
+        low, high = 0.0, lead + 2.0 * float(stage.truth["range"].max()) + 4.0 * value_scale(stage, is_velocity=False)
+    width = (high - low) / _BINS or 1.0 / _BINS
+    return Windows(low + width * (np.arange(_BINS) + 0.5), width, is_row=True, is_velocity=is_velocity)
+
+
+def _rounded(value: float, step: float) -> float:
+    """To the digit that a person would type, for values `step` apart."""
+    return round(value, 1 - int(np.floor(np.log10(step))))
+
+
+def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> Sensor:
+    """The sensor with its window on the light, or as it is if the camera sees none."""
+    width, height = scene.camera.resolution
+    shrink = max(width, height, _LONGER_SIDE_PX) / _LONGER_SIDE_PX
+    camera = replace(scene.camera, resolution=(max(round(width / shrink), 1), max(round(height / shrink), 1)))
+    launcher, stage = renderer.stage(replace(scene, camera=camera), sensor, settings, monitor)
+    windows = _possible_values(stage, sensor.is_doppler)
+    trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
+    sampler = Sampler(launcher, stage, windows, Plan("path", "direct", _PATHS, 0, 1.0), trial, np.random.default_rng(0))
+    sampler.step(_PATHS)
+    histograms = sampler.develop(final=True)[0].reshape(_BINS, -1).astype(np.float64)
+
+    # A pixel counts by the root of its light, up to that of most others, so that no bright spot decides alone.
+    light = histograms.sum(axis=0)
+    if not light.any():
+        return sensor
+    counts = np.sqrt(np.minimum(light, np.quantile(light[light > 0], 0.9)))
+    cumulative = np.cumsum(histograms @ (counts / np.maximum(light, 1e-300)))
+    first, last = np.searchsorted(cumulative, cumulative[-1] * np.array(_HISTOGRAM_SHARES if sensor.is_histogram else _GATE_SHARES))
+    unit = doppler_unit(sensor) if sensor.is_doppler else 1.0
+    low, high = (windows.centers[first] - 1.5 * windows.width) / unit, (windows.centers[last] + 1.5 * windows.width) / unit
+
+    step = (high - low) / (sensor.bins if sensor.is_histogram else 1)
+    start, center, step = _rounded(low, step), (_rounded((low + high) / 2, step),), _rounded(step, step)
+    if sensor.measurement == "gated":
+        return replace(sensor, center_m=center, width_m=step)
+    if sensor.measurement == "transient":
+        return replace(sensor, start_m=start, bin_width_m=step)
+    if sensor.measurement == "doppler_gated":
+        return replace(sensor, center_mhz=center, width_mhz=step)
+    return replace(sensor, start_mhz=start, bin_width_mhz=step)

@@ -1,0 +1,37 @@
+"""Launches kernels in short slices, so that a render can be stopped and no driver's watchdog fires."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ..devices.base import Device
+from ..devices.layout import pack
+from ..errors import RenderCancelledError
+
+_SLICE_SECONDS = 0.1
+_FIRST_SLICE_WORK = 1 << 14
+# Bounds the harm when cheap pixels, such as an empty sky, are followed by dear ones.
+_MOST_WORK_PER_LANE = {"cpu": 1 << 16, "cuda": 1 << 23}
+
+
+class Launcher:
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.is_cancelled: Callable[[], bool] = lambda: False
+        self._slice_work: dict[str, float] = {}
+        self._most_work = _MOST_WORK_PER_LANE[device.kind] * getattr(device, "threads", 1)
+
+    def run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
+        """Runs `kernel` on `items` items, with a struct `job` of these members as its argument."""
+        argument = pack(job, **members)
+        first = 0
+        while first < items:
+            if self.is_cancelled():
+                raise RenderCancelledError("the render was cancelled")
+            work = self._slice_work.get(kernel, _FIRST_SLICE_WORK)
+            end = min(first + max(int(work / work_per_item), 64), items)
+            start = time.perf_counter()
+            self.device.launch(kernel, argument, first, end)
+            rate = (end - first) * work_per_item / max(time.perf_counter() - start, 1e-6)
+            self._slice_work[kernel] = min(rate * _SLICE_SECONDS, 4 * work, self._most_work)
+            first = end

@@ -1,0 +1,186 @@
+"""The frame loop."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..devices.base import Device
+from ..devices.embree import Embree, load_embree
+from ..devices.select import select_device
+from ..errors import DeviceError, MemoryLimitError
+from ..scene.model import Scene
+from ..sensor.model import Sensor
+from .frame import Frame
+from .launcher import Launcher
+from .memory import require_memory
+from .metadata import frame_metadata
+from .picture import picture_of
+from .plan import Plan, make_plan
+from .reuse import Reservoirs, Workspace, reuse_bytes
+from .sampler import Sampler
+from .settings import Settings
+from .stage import Stage, set_stage
+from .surfaces import SurfaceUploader
+from .windows import Windows, windows_of
+
+
+class Monitor:
+    """Hears of a render as it goes. This one ignores it."""
+
+    def is_cancelled(self) -> bool:
+        return False
+
+    def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
+        """Called after each step. `preview` develops the frame so far."""
+
+    def note(self, message: str) -> None:
+        """Something that the user may want to know."""
+
+    def warn(self, message: str) -> None:
+        """Something that changes the result."""
+
+
+@dataclass(eq=False)
+class History:
+    frame: int
+    #: Everything that must stay equal for the reservoirs to be of use.
+    terms: tuple[object, ...]
+    plan: Plan
+    workspace: Workspace
+    reservoirs: Reservoirs | None
+
+
+def _embree_for(device: Device, settings: Settings) -> Embree | None:
+    embree = load_embree() if device.kind == "cpu" and settings.ray_tracer != "portable" else None
+    if settings.ray_tracer == "embree" and not embree:
+        raise DeviceError("Embree 4 was not found" if device.kind == "cpu" else "Embree runs only on the CPU")
+    return embree
+
+
+def _terms(scene: Scene, sensor: Sensor, settings: Settings) -> tuple[object, ...]:
+    """A gate, a source and the budget may change from frame to frame. The rest may not."""
+    camera = scene.camera
+    return (
+        (camera.name, camera.resolution, camera.orthographic),
+        (sensor.measurement, sensor.window_count, sensor.shape, sensor.pulse_m, sensor.source, sensor.channel),
+        replace(settings, samples=1, time_limit_s=0.0, seed=0),
+    )
+
+
+class Renderer:
+    """Renders the frames of one view of one scene, and keeps what the next frame can use."""
+
+    def __init__(self, device: Device | None = None) -> None:
+        """Without `device`, each frame's settings choose one."""
+        self._own_device = device
+        self._tools: tuple[tuple[object, ...], Launcher, SurfaceUploader] | None = None
+        self._history: History | None = None
+
+    def forget_history(self) -> None:
+        self._history = None
+
+    def render(
+        self, scene: Scene, sensor: Sensor, settings: Settings, frame: int = 1, monitor: Monitor | None = None, stream: int = 0
+    ) -> Frame:
+        """Frames with the same seed, number and `stream` get the same random numbers."""
+        monitor, sensor = monitor or Monitor(), sensor.at_frame(frame)
+        # Taken first, so that a failed or cancelled frame leaves none behind.
+        history, self._history = self._history, None
+        windows = windows_of(sensor)
+        launcher, stage = self.stage(scene, sensor, settings, monitor)
+
+        terms = _terms(scene, sensor, settings)
+        if history and not (history.terms == terms and history.frame == frame - 1 and history.reservoirs
+                            and scene.same_topology_as(history.reservoirs.stage.scene)):
+            history = None
+        if history:
+            plan, workspace = history.plan, history.workspace
+        else:
+            plan = self._fitting_plan(launcher.device, stage, windows, settings, monitor)
+            workspace = Workspace(launcher, plan, stage.pixels, len(windows)) if plan.needs_reservoirs else None
+        random = np.random.default_rng([settings.seed, frame % 2**32, stream])
+        sampler = Sampler(launcher, stage, windows, plan, settings, random, workspace, history.reservoirs if history else None)
+        facts = {"frame": frame, "device": launcher.device.kind, "device_name": launcher.device.name, "used_history": bool(history)}
+        del history
+
+        seconds = 0.0
+
+        def develop(final: bool = False) -> Frame:
+            metadata = frame_metadata(sensor, scene.camera, settings, plan, samples=sampler.paths, render_seconds=seconds, **facts)
+            return _frame_of(sampler, stage, windows, metadata, final)
+
+        while paths := _next_step(settings, plan, sampler.paths, seconds, stage.pixels):
+            start = time.perf_counter()
+            sampler.step(paths)
+            seconds += time.perf_counter() - start
+            done = max(sampler.paths / (settings.samples or np.inf), seconds / (settings.time_limit_s or np.inf))
+            monitor.progress(min(done, 1.0), sampler.paths, develop)
+        if plan.temporal and workspace and sampler.reuse:
+            self._history = History(frame, terms, plan, workspace, sampler.reuse.kept)
+        return develop(final=True)
+
+    def stage(self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> tuple[Launcher, Stage]:
+        """Puts the scene on the device."""
+        device = self._own_device or self._select_device(settings, monitor)
+        require_memory(scene.camera.resolution, sensor.window_count, device)
+        embree, with_bvh = _embree_for(device, settings), settings.init == "ellipsoidal"
+        if not self._tools or self._tools[0] != (device, embree, with_bvh):
+            launcher = Launcher(device)
+            self._tools = (device, embree, with_bvh), launcher, SurfaceUploader(launcher, embree, with_bvh)
+        _, launcher, uploader = self._tools
+        launcher.is_cancelled = monitor.is_cancelled
+        stage = set_stage(launcher, scene, uploader.upload(scene), sensor)
+        for warning in stage.warnings:
+            monitor.warn(warning)
+        return launcher, stage
+
+    @staticmethod
+    def _select_device(settings: Settings, monitor: Monitor) -> Device:
+        wants_embree = settings.device == "auto" and settings.ray_tracer == "embree"
+        selection = select_device("cpu" if wants_embree else settings.device, settings.threads)
+        if selection.fallback_reason:
+            monitor.note(f"rendering on the CPU, because {selection.fallback_reason}")
+        return selection.device
+
+    @staticmethod
+    def _fitting_plan(device: Device, stage: Stage, windows: Windows, settings: Settings, monitor: Monitor) -> Plan:
+        plan = make_plan(settings, stage, windows)
+        try:
+            require_memory(stage.scene.camera.resolution, len(windows), device, reuse_bytes(plan, stage.pixels, len(windows)))
+        except MemoryLimitError:
+            if settings.method != "auto" or settings.init == "shrink" or settings.temporal == "on":
+                raise
+            monitor.note("path tracing without reuse, because its reservoirs would not fit in memory")
+            return make_plan(replace(settings, method="path"), stage, windows)
+        return plan
+
+
+def _next_step(settings: Settings, plan: Plan, done: int, seconds: float, pixels: int) -> int:
+    """The paths per pixel of the next step, or 0 when the frame is finished."""
+    paths = plan.candidates
+    if not plan.needs_reservoirs and pixels * paths > 1 << 20:
+        paths = min(paths, max(done, 1))  # a first picture comes early
+    if settings.samples:
+        left = settings.samples - done
+        paths = -(-left // max(round(left / paths), 1))
+    if settings.time_limit_s:
+        if not done:
+            return 1
+        paths = min(paths, round((settings.time_limit_s - seconds) * done / seconds))
+    return max(paths, 0)
+
+
+def _frame_of(sampler: Sampler, stage: Stage, windows: Windows, metadata: dict[str, Any], final: bool) -> Frame:
+    planes, steady = sampler.develop(final)
+    picture, metadata["picture_gain"] = picture_of(planes)
+    if sampler.reuse:
+        metadata["reuse"] = sampler.reuse.statistics()
+    if windows.is_row:
+        total = float(steady.sum(dtype=np.float64))
+        metadata["outside_window"] = max(1 - float(planes.sum(dtype=np.float64)) / total, 0.0) if total else 0.0
+    truth = {"Range": "range", "Depth": "depth", "Normal": "normal", "RadialVelocity": "radial_velocity"}
+    others = {name: np.ascontiguousarray(stage.truth[member]) for name, member in truth.items()}
+    return Frame(planes, {"Combined": picture, "Steady": steady, **others}, metadata)

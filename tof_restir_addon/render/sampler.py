@@ -1,0 +1,123 @@
+"""One frame's samples, a step at a time."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..devices.layout import constant, structs
+from .film import Accumulator
+from .launcher import Launcher
+from .plan import Plan
+from .reuse import Reservoirs, Reuse, Workspace
+from .settings import Settings
+from .stage import Stage
+from .windows import Windows
+
+# Progressive density estimation starts with a kernel this many bins in radius, and narrows it by
+# (j + alpha) / (j + 1) after sample j, as Jarabo et al. (2014) do.
+_KDE_FIRST_RADIUS, _KDE_ALPHA = 4.0, 0.8
+_POOL_SIZES = (1 << 10, 1 << 17)
+
+
+def kde_radius(sample: float) -> float:
+    """In bins."""
+    return _KDE_FIRST_RADIUS * math.exp(math.lgamma(sample + 1 + _KDE_ALPHA) - math.lgamma(1 + _KDE_ALPHA) - math.lgamma(sample + 2))
+
+
+class Sampler:
+    def __init__(
+        self, launcher: Launcher, stage: Stage, windows: Windows, plan: Plan, settings: Settings,
+        random: np.random.Generator, workspace: Workspace | None = None, history: Reservoirs | None = None,
+    ) -> None:
+        device, image = launcher.device, stage.truth.shape
+        self._launcher, self._stage, self._windows = launcher, stage, windows
+        self._plan, self._settings, self._random = plan, settings, random
+        self._key, self._steady_key = random.integers(2**32, size=2)
+        self._uploaded_windows = windows.upload(device)
+        self._unshifted = Accumulator(device, (len(windows), *image))
+        self._steady = Accumulator(device, image)
+        self.paths = 0
+        self.reuse: Reuse | None = None
+        if workspace:
+            self.reuse = Reuse(launcher, stage, windows, plan, settings, workspace, history, random)
+            self._reused = Accumulator(device, (len(windows), *image))
+        self._pool = self._allocate_pool() if plan.source_bounces else {}
+
+    def step(self, paths: int) -> None:
+        """Adds `paths` paths to every pixel."""
+        if len(self._stage.emitters):
+            self._refill_pool()
+            if self._settings.kde:
+                kernels = replace(self._windows, shape="kernel_bin", blur=kde_radius(self.paths + (paths - 1) / 2))
+                self._uploaded_windows = kernels.upload(self._launcher.device)
+            self._sample_windows(paths)
+            if self._plan.steady_share < 1:
+                self._sample_steady(math.ceil((self.paths + paths) * self._plan.steady_share) - int(self._steady.weight))
+        self.paths += paths
+
+    def develop(self, final: bool) -> tuple[Floats, Floats]:
+        """The windows, of shape (windows, height, width), and Steady. No step may follow a final call."""
+        windows = self._unshifted.mean(final)
+        if self.reuse:
+            windows += self._reused.mean(final)
+        return windows, self._steady.mean(final)
+
+    def _allocate_pool(self) -> dict[str, Any]:
+        allocate, block = self._launcher.device.allocate, constant("BOUNCE_BLOCK")
+        blocks = int(np.clip(self._stage.pixels * self._plan.candidates // 4, *_POOL_SIZES)) // block
+        return {
+            "bounces": allocate(blocks * block * structs()["SourceBounce"].itemsize),
+            "blocks": allocate(blocks * structs()["BounceBlock"].itemsize),
+            "velocities": allocate(blocks * structs()["VelocityBlock"].itemsize) if self._windows.is_velocity else None,
+            "block_count": blocks,
+        }
+
+    def _refill_pool(self) -> None:
+        if self._pool:
+            self._run("bounces", "BounceJob", self._pool["block_count"] * constant("BOUNCE_BLOCK"),
+                      pool=self._pool, key=self._random.integers(2**32))
+
+    def _sample_windows(self, paths: int) -> None:
+        plan, reuse = self._plan, self.reuse
+        with_steady = plan.steady_share == 1
+        film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
+        members: dict[str, Any] = {"source_bounces": plan.source_bounces, "ellipsoidal": plan.init == "ellipsoidal"}
+        wide_paths, narrow_paths = 0, paths
+        if reuse:
+            members |= {"reservoirs": reuse.fresh.buffer, "confidence": reuse.fresh.confidence}
+            if reuse.wide:
+                # A path of the wide gate that lies in the narrow one is a candidate there for free.
+                share = self._settings.shrink_share
+                wide_paths, narrow_paths = math.ceil(share * paths), paths if share < 1 else 0
+                members |= {"wide": reuse.wide.view["windows"], "wide_reservoirs": reuse.wide.buffer}
+        self._trace(paths, film, self._uploaded_windows, key=self._key, first_path=self.paths,
+                    wide_paths=wide_paths, narrow_paths=narrow_paths, **members)
+        self._unshifted.count(paths, paths)
+        if with_steady:
+            self._steady.count(paths, paths)
+        if reuse:
+            result = reuse.run(paths, wide_paths, narrow_paths)
+            self._launcher.run("gather", "GatherJob", self._stage.pixels, len(self._windows), reservoirs=result.buffer,
+                               windows=self._uploaded_windows, weight=result.paths,
+                               film={"windows": self._reused.buffer, "pixels": self._stage.pixels})
+            self._reused.count(result.paths, 1)
+
+    def _sample_steady(self, paths: int) -> None:
+        """Steady needs every shadow ray, which a narrow gate spares its own paths. So it gets a few of its own."""
+        if paths > 0:
+            self._trace(paths, {"steady": self._steady.buffer}, {}, key=self._steady_key, first_path=int(self._steady.weight),
+                        source_bounces=min(self._plan.source_bounces, 1))
+            self._steady.count(paths, paths)
+
+    def _trace(self, paths: int, film: dict[str, Any], windows: dict[str, Any], **members: Any) -> None:
+        settings, film = self._settings, film | {"pixels": self._stage.pixels}
+        self._run("sample", "SampleJob", self._stage.pixels, paths, film=film, windows=windows, pool=self._pool, paths=paths,
+                  min_bounces=2 if settings.indirect_only else 1, max_bounces=settings.max_bounces, **members)
+        if self._stage.has_spots and not settings.indirect_only:
+            self._run("spots", "SpotJob", 1, film=film, windows=windows, paths=paths)
+
+    def _run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
+        self._launcher.run(f"{kernel}_{self._windows.constraint}", job, items, work_per_item, scene=self._stage.buffer, **members)

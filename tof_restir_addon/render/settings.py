@@ -1,0 +1,105 @@
+"""How a frame is sampled."""
+
+from dataclasses import dataclass
+
+from ..declared import check_settings, setting
+from ..errors import InputError
+
+METHODS = {
+    "auto": ("Automatic", "Choose from the measurement, the gate's width and the budget"),
+    "path": ("Path Tracing", "No reuse"),
+    "naive": ("Naive Reuse", "Reuse paths without correcting their length, for comparison"),
+    "restir": ("ToF ReSTIR", "Reuse paths, and move them so that they stay in their gate"),
+}
+INITS = {
+    "auto": ("Automatic", "Choose from the measurement and the gate's width"),
+    "direct": ("Direct", "Connect each vertex straight to the source"),
+    "ellipsoidal": ("Ellipsoidal", "Also connect through a point that gives the path the gate's length"),
+    "shrink": ("Shrink", "Find paths in a wider gate, and move them into the true one"),
+    "source": ("Source Bounces", "Also connect through points that the source lights, tested against the gate"),
+}
+SWITCH = {
+    "auto": ("Automatic", "Use it where it lowers the noise"),
+    "on": ("On", "Always use it"),
+    "off": ("Off", "Never use it"),
+}
+DEVICES = {
+    "auto": ("Automatic", "An NVIDIA GPU if there is one, and else the CPU"),
+    "cpu": ("CPU", "All the processor's cores"),
+    "cuda": ("CUDA", "An NVIDIA GPU"),
+}
+RAY_TRACERS = {
+    "auto": ("Automatic", "Embree on the CPU if it is found, and else the portable BVH"),
+    "embree": ("Embree", "The ray tracer that Blender ships. CPU only"),
+    "portable": ("Portable BVH", "The ray tracer that the GPU uses"),
+}
+GAUGES = {
+    "average_gradient": ("Average Gradient", "Move the vertex the shortest way, as the paper does"),
+    "horizontal": ("Horizontal", "Move it along the chart's first axis, for comparison"),
+    "vertical": ("Vertical", "Move it along the chart's second axis, for comparison"),
+    "radial": ("Radial", "On planes, move it away from the point of the shortest path, in closed form"),
+}
+CHARTS = {
+    "auto": ("Automatic", "The vertex's plane, and rays where that fails on a fine mesh"),
+    "plane": ("Plane", "Move the vertex only within its own plane"),
+    "ray": ("Ray", "Follow any surface, with one ray for each step"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything but the sensor that decides a frame. A 0 among the advanced counts is chosen by rule."""
+
+    samples: int = setting(64, "Samples", "Camera paths per pixel in each frame. 0 leaves only the time limit", low=0)
+    time_limit_s: float = setting(0.0, "Time Limit", "Seconds of sampling for each frame. 0 is no limit", low=0.0)
+    seed: int = setting(0, "Seed", "Another seed gives other noise", low=0, high=2**31 - 1)
+    max_bounces: int = setting(8, "Max Bounces", "Surfaces that a path may touch. 1 is direct light only", low=1, high=250)
+    indirect_only: bool = setting(False, "Indirect Only", "Leave out light that reaches the camera in one bounce")
+    method: str = setting("auto", "Method", "Whether and how paths are shared between pixels", choices=METHODS)
+    temporal: str = setting(
+        "auto", "Temporal Reuse", "Reuse the frame before. It lowers noise, and makes successive frames' noise alike",
+        choices=SWITCH,
+    )
+    warm_up: int = setting(
+        0, "Warm-up Frames", "Frames rendered unsaved before the first, so that it has a history too", low=0, high=1000
+    )
+    device: str = setting("auto", "Device", "What does the rendering", choices=DEVICES)
+
+    init: str = setting("auto", "Candidates From", "How paths that pass the gate are found", choices=INITS)
+    candidates: int = setting(0, "Candidates", "Paths per pixel between two steps of reuse. 0 is automatic", low=0, high=256)
+    source_bounces: int = setting(
+        0, "Source Bounces", "Points lit by the source that each vertex tests. 0 is automatic", low=0, high=4096
+    )
+    spatial_reuse: str = setting("auto", "Spatial Reuse", "Reuse paths of nearby pixels", choices=SWITCH)
+    spatial_rounds: int = setting(0, "Rounds", "Rounds of spatial reuse in each step. 0 is automatic", low=0, high=16)
+    neighbors: int = setting(0, "Neighbours", "Pixels reused in each round. 0 is automatic", low=0, high=8)
+    radius_px: int = setting(0, "Radius", "How far away those pixels may be. 0 is automatic", low=0, high=256)
+    bin_reuse: bool = setting(False, "Bin Reuse", "Reuse paths of a histogram's neighbouring bins")
+    confidence_cap: float = setting(
+        20.0, "Confidence Cap", "How many times a step's own paths its history may count. 0 keeps no history",
+        low=0.0, high=1000.0,
+    )
+    shrink_factor: float = setting(
+        0.0, "Shrink Factor", "K: how many times wider the wide gate is. 0 is automatic", low=0.0, high=10_000.0
+    )
+    shrink_share: float = setting(
+        0.9, "Shrink Share", "R: the share of paths that feed the wide gate. Exactly 1 is biased, and too dark",
+        low=0.01, high=1.0,
+    )
+    gauge: str = setting("average_gradient", "Gauge", "The direction in which a shift moves a vertex", choices=GAUGES)
+    chart: str = setting("auto", "Chart", "The surface over which a shift moves a vertex", choices=CHARTS)
+    kde: bool = setting(
+        False, "Density Estimation (Biased)", "Smooth a histogram with a kernel that narrows as samples arrive. Biased"
+    )
+    steady_share: float = setting(
+        0.0, "Steady Share", "Paths for the Steady pass, as a share of the samples. 0 is automatic", low=0.0, high=1.0
+    )
+    ray_tracer: str = setting("auto", "Ray Tracer", "What finds where rays hit", choices=RAY_TRACERS)
+    threads: int = setting(0, "Threads", "CPU threads. 0 uses every core", low=0, high=1024)
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if not (self.samples or self.time_limit_s):
+            raise InputError("samples must be at least 1 unless there is a time limit")
+        if 0 < self.shrink_factor < 1:
+            raise InputError(f"shrink_factor must be at least 1, or 0 for automatic, not {self.shrink_factor}")

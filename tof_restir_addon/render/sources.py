@@ -1,0 +1,115 @@
+"""From the scene's lights or the sensor's own source to the kernels' emitters."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..devices.base import Buffer
+from ..devices.layout import constant, fill, records, structs
+from ..errors import InputError
+from ..scene.model import Camera, Light, Pose, Scene
+from ..sensor.model import Sensor
+from .launcher import Launcher
+
+# float32 cannot tell the cosine of a narrower cone from 1 well enough to keep its power.
+_NARROWEST_CONE_DEG = 1.0
+
+
+def _source_pose(camera: Camera, sensor: Sensor) -> Pose:
+    right, up = np.radians(sensor.aim_deg)
+    turn = np.array([[np.cos(right), 0, -np.sin(right)], [0, 1, 0], [np.sin(right), 0, np.cos(right)]])
+    tilt = np.array([[1, 0, 0], [0, np.cos(up), -np.sin(up)], [0, np.sin(up), np.cos(up)]])
+    mount = np.eye(4)
+    mount[:3, :3], mount[:3, 3] = turn @ tilt, sensor.offset_m
+    return Pose(camera.pose.to_world @ mount, camera.pose.motion @ mount)
+
+
+def _flood_half_angle(camera: Camera, sensor: Sensor) -> float:
+    if sensor.cone_deg:
+        if sensor.cone_deg < _NARROWEST_CONE_DEG:
+            raise InputError(f"a flood's cone_deg must be at least {_NARROWEST_CONE_DEG:g}; use a laser for a thinner beam")
+        return math.radians(sensor.cone_deg / 2)
+    if camera.orthographic:
+        return math.pi / 2
+    left, right, bottom, top = (abs(edge) for edge in camera.frustum)
+    return max(math.atan(math.hypot(max(left, right), max(bottom, top))), math.radians(_NARROWEST_CONE_DEG / 2))
+
+
+def pulsed_lights(scene: Scene, sensor: Sensor) -> tuple[Light, ...]:
+    if sensor.source == "scene":
+        lights = tuple(light for light in scene.lights if light.strength > 0)
+        if not lights:
+            raise InputError(
+                "there is no light source: add a point or spot light, or set the sensor's source to flood or laser"
+            )
+        return lights
+    pose = _source_pose(scene.camera, sensor)
+    if sensor.source == "laser":
+        return (Light("laser", pose, sensor.power_w),)
+    half_angle = _flood_half_angle(scene.camera, sensor)
+    return (Light("cone", pose, sensor.power_w / (2 * math.pi * (1 - math.cos(half_angle))), half_angle),)
+
+
+def _lamp(light: Light) -> Array:
+    """The emitter of a light that is no laser, with its power as its chance."""
+    scale = np.maximum(np.linalg.norm(light.pose.to_world[:, :3], axis=0), 1e-12)
+    axes = (light.pose.to_world[:, :3] / scale).T
+    stretch = scale[:2] / scale[2]
+    cos_bound = {"point": -1.0, "panel": 0.0}.get(light.kind)
+    if cos_bound is None:
+        cos_bound = math.cos(math.atan2(stretch.max() * math.sin(light.half_angle_rad), math.cos(light.half_angle_rad)))
+        cos_bound = -1.0 if cos_bound < 0 else cos_bound
+    emitter = records("Emitter", 1)
+    fill(emitter, {
+        "kind": constant(f"EMITTER_{light.kind.upper()}"),
+        "position": light.pose.position,
+        "velocity": light.pose.velocity,
+        "axis": -axes[2] if axes[2].any() else (0, 0, -1),
+        "across": axes[:2] / stretch[:, None],
+        "strength": light.strength,
+        "cos_cutoff": math.cos(light.half_angle_rad),
+        "blend": light.blend,
+        "cos_bound": min(cos_bound, 1 - 1e-7),
+        "chance": light.strength * 2 * math.pi * max(1 - cos_bound, 1e-7),
+    })
+    return emitter
+
+
+def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> tuple[Array, float]:
+    device = launcher.device
+    directions = -np.array([light.pose.to_world[:, 2] for light in lights])
+    lasers = records("Laser", len(lights))
+    fill(lasers, {
+        "position": [light.pose.position for light in lights],
+        "velocity": [light.pose.velocity for light in lights],
+        "direction": directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-30),
+        "power": [light.strength for light in lights],
+    })
+    room = device.allocate(len(lights) * constant("MAX_SPOTS") * structs()["Emitter"].itemsize)
+    lost = device.allocate(4 * len(lights))
+    launcher.run("laser_beams", "BeamJob", len(lights), scene=scene, lasers=device.upload(lasers), spots=room, lost=lost)
+    spots = device.download(room, structs()["Emitter"])
+    spots = spots[spots["strength"] > 0]
+    spots["chance"] = spots["strength"]
+    return spots, float(device.download(lost).sum() / lasers["power"].sum())
+
+
+def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> tuple[Array, list[str]]:
+    """The emitters, and any warnings. Lasers are traced through `scene`, which needs no emitters for that."""
+    parts = [_lamp(light) for light in lights if light.kind != "laser"]
+    warnings = []
+    if lasers := [light for light in lights if light.kind == "laser"]:
+        spots, lost = _laser_spots(launcher, scene, lasers)
+        parts.append(spots)
+        if not len(spots):
+            warnings.append("the laser's beam lands on no surface that scatters it")
+        if lost > 1e-3:
+            warnings.append(f"{lost:.1%} of the laser's power is in reflections too many to follow, and is left out")
+    emitters = np.concatenate(parts, dtype=structs()["Emitter"])
+    if len(emitters):
+        # A dim source may be the only one whose light passes the gate, so some picks ignore power.
+        chance = 0.9 * emitters["chance"] / emitters["chance"].sum() + 0.1 / len(emitters)
+        emitters["chance"], emitters["cumulative"] = chance, np.cumsum(chance, dtype=np.float64)
+    return emitters, warnings

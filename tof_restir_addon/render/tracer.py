@@ -1,0 +1,167 @@
+"""Acceleration structures, kept from frame to frame.
+
+Still meshes that are placed once are merged into one group in world space, which traces much faster than
+overlapping instances. Every other mesh has a group of its own, shared by its instances.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..devices.base import Buffer, Device
+from ..devices.bvh import Bvh, build_bvh, build_triangle_bvh
+from ..devices.embree import Embree, EmbreeInstances, EmbreeMesh
+from ..devices.layout import constant, fill, records
+from ..scene.model import Scene
+
+
+@dataclass(eq=False)
+class Group:
+    """Triangles with their trees."""
+
+    positions: Floats
+    triangles: Array
+    bvh: Bvh | None = None
+    #: The members of the kernels' Placement.
+    buffers: dict[str, Any] = field(default_factory=dict)
+    embree: EmbreeMesh | None = None
+    #: The tree of the shape before. Embree refits in place and history still traces that one, so a deforming
+    #: mesh alternates between two.
+    spare_embree: EmbreeMesh | None = None
+
+
+@dataclass(eq=False)
+class Merged:
+    group: Group
+    rows: Array
+    positions: list[Floats]
+    to_world: Array
+    first_triangles: Array
+    owners: Buffer
+
+
+@dataclass(eq=False)
+class Trees:
+    #: Members of the kernels' Scene.
+    members: dict[str, Any]
+    #: For each instance.
+    placement: Array
+    first_triangle: Array
+    groups: list[Group]
+
+
+class TreeBuilder:
+    def __init__(self, device: Device, embree: Embree | None, with_bvh: bool) -> None:
+        self._device, self._embree = device, embree
+        self._with_bvh = with_bvh or embree is None
+        self._merged: Merged | None = None
+        self._groups: list[Group] = []
+
+    def build(self, scene: Scene, placeable: Array, matrices: Array) -> Trees:
+        """Trees over the instances for which `placeable` is set, with `matrices` as their transforms."""
+        instances = scene.instances
+        is_still = np.array([mesh.velocities is None for mesh in scene.meshes], bool)
+        is_still &= np.bincount(instances.mesh, minlength=len(scene.meshes)) == 1
+        merges = placeable & is_still[instances.mesh] & ~instances.animated & ~instances.motion.any(axis=(1, 2))
+        rows = np.flatnonzero(placeable & ~merges)
+        merged = self._merge(scene, np.flatnonzero(merges), matrices[merges])
+        meshes, group_of_row = np.unique(instances.mesh[rows], return_inverse=True)
+        groups = self._own_groups(scene, meshes)
+
+        placement, first_triangle = np.full(len(instances), len(rows)), np.zeros(len(instances), np.uint32)
+        placement[rows] = np.arange(len(rows))
+        owners, to_world = rows, matrices[rows]
+        members: dict[str, Any] = {}
+        if self._embree:
+            members["embree"] = self._embree_members(self._embree, merged, [groups[i] for i in group_of_row], to_world)
+        if merged:
+            first_triangle[merged.rows] = merged.first_triangles
+            members["merged_owners"] = merged.owners
+            owners, group_of_row = np.append(rows, constant("NONE")), np.append(group_of_row, len(groups))
+            to_world, groups = np.concatenate([to_world, np.eye(3, 4)[None]]), [*groups, merged.group]
+
+        placed = records("Placement", len(groups))
+        for index, group in enumerate(groups):
+            fill(placed[index : index + 1], group.buffers)
+        placements = placed[group_of_row]
+        placements["instance"] = owners
+        members["placements"] = self._device.upload(placements)
+        if self._with_bvh and groups:
+            members["top"] = _top_level(groups, group_of_row, to_world).upload(self._device)
+        return Trees(members, placement, first_triangle, groups)
+
+    def _merge(self, scene: Scene, rows: Array, to_world: Array) -> Merged | None:
+        meshes = [scene.meshes[index] for index in scene.instances.mesh[rows]]
+        kept = self._merged
+        if kept and np.array_equal(kept.rows, rows) and np.array_equal(kept.to_world, to_world):
+            if all(mesh.positions is positions for mesh, positions in zip(meshes, kept.positions, strict=True)):
+                return kept
+        self._merged = None
+        if meshes:
+            vertex_counts = [len(mesh.positions) for mesh in meshes]
+            counts = np.array([len(mesh.triangles) for mesh in meshes])
+            offsets = np.cumsum([0, *vertex_counts], dtype=np.uint32)
+            positions = [_transformed(mesh.positions, matrix) for mesh, matrix in zip(meshes, to_world, strict=True)]
+            triangles = [mesh.triangles + offset for mesh, offset in zip(meshes, offsets, strict=False)]
+            group = self._group(np.concatenate(positions), np.concatenate(triangles))
+            owners = self._device.upload(np.repeat(rows.astype(np.uint32), counts))
+            self._merged = Merged(group, rows, [mesh.positions for mesh in meshes], to_world, counts.cumsum() - counts, owners)
+        return self._merged
+
+    def _own_groups(self, scene: Scene, indices: Array) -> list[Group]:
+        meshes = [scene.meshes[index] for index in indices]
+        unchanged = {(id(group.positions), id(group.triangles)): group for group in self._groups}
+        wanted = {(id(mesh.positions), id(mesh.triangles)) for mesh in meshes}
+        outdated = {key[1]: group for key, group in unchanged.items() if key not in wanted}
+        self._groups = [
+            unchanged.get((id(mesh.positions), id(mesh.triangles)))
+            or self._group(mesh.positions, mesh.triangles, outdated.pop(id(mesh.triangles), None))
+            for mesh in meshes
+        ]
+        return self._groups
+
+    def _group(self, positions: Floats, triangles: Array, before: Group | None = None) -> Group:
+        """With `before`, the same triangles in another shape, the trees are refitted."""
+        group = Group(positions, triangles)
+        if self._with_bvh:
+            corners = positions[triangles]
+            group.bvh = build_triangle_bvh(corners, before.bvh if before else None)
+            group.buffers = {"bvh": group.bvh.upload(self._device), "triangles": self._device.upload(corners[group.bvh.items])}
+        if self._embree:
+            spare = before.spare_embree if before else None
+            if spare and spare.deforms and len(positions) == spare.vertex_count:
+                spare.refit(positions)
+                group.embree = spare
+            else:
+                group.embree = EmbreeMesh(self._embree, positions, triangles, deforms=before is not None)
+            group.spare_embree = before.embree if before else None
+        return group
+
+    @staticmethod
+    def _embree_members(embree: Embree, merged: Merged | None, groups: list[Group], to_world: Array) -> dict[str, Any]:
+        meshes = [group.embree for group in groups if group.embree]
+        return {
+            "intersect": embree.intersect,
+            "occluded": embree.occluded,
+            "merged": merged.group.embree if merged else None,
+            "instanced": EmbreeInstances(embree, meshes, to_world) if meshes else None,
+        }
+
+
+def _transformed(positions: Floats, matrix: Array) -> Floats:
+    """Rounded step by step as the kernels do it, so that both see the same triangles."""
+    x, y, z, origin = matrix.astype(np.float32).T
+    world: Floats = positions[:, :1] * x + positions[:, 1:2] * y + positions[:, 2:] * z + origin
+    return world
+
+
+def _top_level(groups: list[Group], group_of_row: Array, to_world: Array) -> Bvh:
+    trees = [group.bvh for group in groups if group.bvh]
+    bounds = np.array([tree.bounds for tree in trees], np.float64)[group_of_row]
+    linear = to_world[:, :, :3]
+    center = np.einsum("nij,nj->ni", linear, bounds.mean(axis=1)) + to_world[:, :, 3]
+    extent = np.einsum("nij,nj->ni", np.abs(linear), 0.5 * (bounds[:, 1] - bounds[:, 0]))
+    areas = np.array([tree.total_area for tree in trees])[group_of_row] * np.abs(np.linalg.det(linear)) ** (2 / 3)
+    return build_bvh(np.stack([center - extent, center + extent], axis=1), areas, leaf_size=1)

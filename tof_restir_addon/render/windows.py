@@ -1,0 +1,89 @@
+"""A sensor's gates or bins, in the kernels' terms: metres of path length, or metres per second."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..devices.base import Device
+from ..devices.layout import constant, records
+from ..errors import InputError
+from ..sensor.model import Sensor
+
+FWHM_PER_SIGMA = 2.3548200450309493
+# Gaussians end at 4.7 standard deviations, which leaves out 3 parts in a million.
+_GAUSSIAN_REACH = 2.0
+_REACH = {"box": 0.5, "tent": 1.0, "gaussian": _GAUSSIAN_REACH}
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    centers: Array
+    width: float
+    shape: str = "box"
+    is_row: bool = False
+    is_velocity: bool = False
+    #: The size of a bin's kernel, in widths.
+    blur: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.centers)
+
+    @property
+    def constraint(self) -> str:
+        """The ending of the names of the kernels that serve these windows."""
+        return "velocity" if self.is_velocity else "length"
+
+    @property
+    def reach(self) -> float:
+        """How far from its centre a window has weight, in widths."""
+        if self.shape == "pulsed_bin":
+            return 0.5 + _GAUSSIAN_REACH * FWHM_PER_SIGMA * self.blur
+        return 0.5 + self.blur if self.shape == "kernel_bin" else _REACH[self.shape]
+
+    def widened(self, factor: float) -> "Windows":
+        return replace(self, width=self.width * factor, is_row=False)
+
+    def upload(self, device: Device) -> dict[str, Any]:
+        """The members of the kernels' Windows."""
+        low, high = self.centers - self.reach * self.width, self.centers + self.reach * self.width
+        if self.is_row and self.shape == "box":
+            high[:-1] = low[1:]
+        items = records("Window", len(self))
+        items["center"], items["width"] = self.centers, self.width
+        # An edge meant to be at 0 must be exactly there, because much light has exactly no Doppler shift.
+        items["low"], items["high"] = (np.where(np.abs(edge) < 1e-6 * self.width, 0.0, edge) for edge in (low, high))
+        return {
+            "items": device.upload(items),
+            "count": len(self),
+            "is_row": self.is_row,
+            "shape": constant(f"WINDOW_{self.shape.upper()}"),
+            "blur": self.blur,
+            "low": items["low"].min(),
+            "high": items["high"].max(),
+        }
+
+
+def doppler_unit(sensor: Sensor) -> float:
+    """The path velocity in m/s that shifts the sensor's light by 1 MHz."""
+    return sensor.wavelength_nm * 1e-3
+
+
+def windows_of(sensor: Sensor) -> Windows:
+    unit = doppler_unit(sensor) if sensor.is_doppler else 1.0
+    if sensor.is_histogram:
+        start, width = (sensor.start_mhz, sensor.bin_width_mhz) if sensor.is_doppler else (sensor.start_m, sensor.bin_width_m)
+        windows = Windows(unit * (start + width * (np.arange(sensor.bins) + 0.5)), unit * width, "box", True, sensor.is_doppler)
+        if sensor.applies("pulse_m") and sensor.pulse_m:
+            windows = replace(windows, shape="pulsed_bin", blur=sensor.pulse_m / FWHM_PER_SIGMA / width)
+    else:
+        centers, width = (sensor.center_mhz, sensor.width_mhz) if sensor.is_doppler else (sensor.center_m, sensor.width_m)
+        windows = Windows(unit * np.array(centers), unit * width, sensor.shape, False, sensor.is_doppler)
+    farthest = np.abs(windows.centers).max()
+    if windows.width < 1e-6 * farthest:
+        raise InputError(
+            f"a width of {width:g} is too narrow to resolve at {farthest / unit:g}: paths are measured in single "
+            "precision, so a gate or bin must span at least a millionth of its position"
+        )
+    return windows

@@ -1,0 +1,68 @@
+"""Materials, at the sensor's one wavelength."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..arrays import Floats
+
+Pair = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Linear values of one channel, bottom row first."""
+
+    texels: Floats
+
+
+@dataclass(frozen=True)
+class Texture:
+    image: Image
+    extension: Literal["repeat", "extend", "clip", "mirror"] = "repeat"
+    nearest: bool = False
+    #: Where the mesh's u axis, v axis and origin lie in the image.
+    mapping: tuple[Pair, Pair, Pair] = ((1.0, 0.0), (0.0, 1.0), (0.0, 0.0))
+
+
+@dataclass(frozen=True)
+class Shade:
+    """The mesh's colour attribute of this name; empty for its default one."""
+
+    attribute: str = ""
+
+
+@dataclass(frozen=True)
+class Input:
+    """constant + scale * source"""
+
+    constant: float = 0.0
+    scale: float = 0.0
+    source: Texture | Shade | None = None
+
+
+@dataclass(frozen=True)
+class Closure:
+    kind: Literal["diffuse", "glossy", "glass", "principled"] = "diffuse"
+    color: Input = Input(0.8)
+    weight: Input = Input(1.0)
+    roughness: Input = Input(0.5)
+    metallic: Input = Input(0.0)
+    ior: Input = Input(1.5)
+    specular: Input = Input(0.5)
+    transmission: Input = Input(0.0)
+    multiscatter: bool = False
+
+
+@dataclass(frozen=True)
+class NormalMap:
+    strength: float
+    channels: tuple[Input, Input, Input]
+
+
+@dataclass(frozen=True)
+class Material:
+    """A sum of closures. Light passes straight through with a weight of 1 - opacity."""
+
+    closures: tuple[Closure, ...] = (Closure(),)
+    opacity: Input = Input(1.0)
+    normal_map: NormalMap | None = None

@@ -1,0 +1,110 @@
+"""One frame of a scene, in metres and seconds.
+
+Values are never changed in place. An array that is the same object as in the frame before is the same data,
+which is how uploads and history know what has changed.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from .materials import Material
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    positions: Floats  # (vertices, 3)
+    triangles: Array  # (triangles, 3), uint32
+    normals: Floats | None = None  # (triangles, 3, 3); None for flat shading
+    uvs: Floats | None = None  # (triangles, 3, 2)
+    shades: Floats | None = None  # (triangles, 3)
+    slots: Array | None = None  # (triangles,), uint32; None for slot 0
+    velocities: Floats | None = None  # (vertices, 3), in object space
+
+
+@dataclass(frozen=True, eq=False)
+class Instances:
+    """Every placed mesh, one row each."""
+
+    names: tuple[str, ...]  # of the objects
+    keys: tuple[object, ...]  # what identifies a row from one frame to the next
+    mesh: Array  # into Scene.meshes
+    palette: Array  # into Scene.palettes
+    to_world: Array  # (n, 3, 4)
+    motion: Array  # (n, 3, 4), the time derivative of to_world
+    animated: Array  # likely to differ in other frames, so not worth merging with the still ones
+    seen_by_camera: Array
+    object_index: Array
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """A 3 x 4 matrix that looks along its -z axis, as Blender's cameras and lights do."""
+
+    to_world: Array
+    motion: Array = field(default_factory=lambda: np.zeros((3, 4)))
+
+    @property
+    def position(self) -> Array:
+        return self.to_world[:, 3]
+
+    @property
+    def velocity(self) -> Array:
+        return self.motion[:, 3]
+
+    def same_as(self, other: "Pose") -> bool:
+        return np.array_equal(self.to_world, other.to_world) and np.array_equal(self.motion, other.motion)
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    pose: Pose  # without scale
+    resolution: tuple[int, int]
+    #: Left, right, bottom and top on the plane at distance 1 or, if orthographic, in metres.
+    frustum: tuple[float, float, float, float]
+    clip_m: tuple[float, float] = (0.0, 1e9)
+    orthographic: bool = False
+    name: str = "Camera"
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    kind: Literal["point", "cone", "panel", "laser"]
+    pose: Pose  # its scale stretches a cone
+    #: The peak intensity in W/sr or, for a laser, the power in W.
+    strength: float
+    half_angle_rad: float = 0.0
+    blend: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    meshes: tuple[Mesh, ...]
+    #: The materials in the slots of a mesh.
+    palettes: tuple[tuple[Material, ...], ...]
+    instances: Instances
+    lights: tuple[Light, ...]
+    camera: Camera
+
+    def same_topology_as(self, other: "Scene") -> bool:
+        """Whether a hit names the same spot of the same object in both."""
+        if self.instances.keys != other.instances.keys:
+            return False
+        return np.array_equal(self._per_instance("triangles"), other._per_instance("triangles"))
+
+    def same_surfaces_as(self, other: "Scene") -> bool:
+        """Whether geometry, its motion and its materials are equal."""
+        ours, theirs = self.instances, other.instances
+        if self.meshes != other.meshes or self.palettes != other.palettes:
+            return False
+        columns = ("mesh", "palette", "to_world", "motion", "seen_by_camera", "object_index")
+        return ours is theirs or all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in columns)
+
+    def _per_instance(self, array: str) -> Array:
+        identities: Array = np.array([id(getattr(mesh, array)) for mesh in self.meshes], np.uint64)[self.instances.mesh]
+        return identities

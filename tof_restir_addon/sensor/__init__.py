@@ -1,0 +1,1 @@
+"""Sensors and their presets."""

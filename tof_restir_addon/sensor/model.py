@@ -1,0 +1,153 @@
+"""The Sensor value."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..declared import ANY_LENGTH, check_settings, setting, settings_of
+from ..errors import InputError
+
+METRES_PER_NS = 0.299792458
+MAX_GATES = 1000
+MAX_RESOLUTION = 65536
+
+MEASUREMENTS = {
+    "gated": ("Time Gate", "Images of the light whose path has a given length"),
+    "transient": ("Transient Histogram", "A histogram of path lengths in each pixel"),
+    "doppler_gated": ("Doppler Gate", "Images of the light with a given frequency shift"),
+    "doppler_spectrum": ("Doppler Spectrum", "A histogram of frequency shifts in each pixel"),
+}
+SOURCES = {
+    "scene": ("Scene Lights", "The scene's point and spot lights emit the pulse"),
+    "flood": ("Flood", "An even cone of light from the sensor"),
+    "laser": ("Laser", "A thin beam from the sensor, whose spot lights the scene"),
+}
+SHAPES = {
+    "box": ("Box", "Full weight within the width, and none outside"),
+    "tent": ("Tent", "The weight falls linearly, to a half at half the width"),
+    "gaussian": ("Gaussian", "A bell curve, with the width at half its height"),
+}
+CHANNELS = {
+    "luminance": ("Luminance", "Colours count by their Rec. 709 luminance"),
+    "r": ("Red", "Colours count by their red part"),
+    "g": ("Green", "Colours count by their green part"),
+    "b": ("Blue", "Colours count by their blue part"),
+}
+
+_own_source = partial(setting, table="source", types=("flood", "laser"))
+_measured = partial(setting, table="measurement")
+_gated = partial(_measured, types=("gated",), is_path_length=True)
+_transient = partial(_measured, types=("transient",), is_path_length=True)
+_doppler_gated = partial(_measured, types=("doppler_gated",))
+_spectrum = partial(_measured, types=("doppler_spectrum",), required=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """What is measured and how the scene is lit. The fields are the keys of a preset.
+
+    `measurement` and `source` are the `type` of their tables. Lengths are whole optical paths, from the
+    source to the camera.
+    """
+
+    name: str = setting("", "Name", "What the sensor is called")
+    description: str = setting("", "Description", "What the sensor is, and where its figures come from")
+    wavelength_nm: float = setting(
+        1550.0, "Wavelength", "The light's wavelength, which sets the Doppler shift of a speed", low=1.0
+    )
+    channel: str = setting("luminance", "Colour", "How a colour becomes one reflectance", choices=CHANNELS)
+
+    resolution: tuple[int, ...] | None = setting(
+        None, "Resolution", "Width and height in pixels, in place of the scene's", int,
+        size=2, low=1, high=MAX_RESOLUTION, optional=True, table="camera",
+    )
+    fov_deg: tuple[float, ...] | None = setting(
+        None, "Field of View", "Horizontal and vertical angles, in place of the camera's lens", float,
+        size=2, low=0.001, high=179.0, optional=True, table="camera",
+    )
+
+    source: str = setting("scene", "Source", "What emits the pulse", choices=SOURCES, table="source", key="type")
+    power_w: float = _own_source(100.0, "Power", "All the light that the source emits", low=1e-12)
+    offset_m: tuple[float, ...] = _own_source(
+        (0.0, 0.0, 0.0), "Offset", "Where the source sits in the camera's space: x right, y up, the view along -z",
+        float, size=3,
+    )
+    aim_deg: tuple[float, ...] = _own_source(
+        (0.0, 0.0), "Aim", "How far the source is turned from the view axis, to the right and then up",
+        float, size=2, low=-360.0, high=360.0,
+    )
+    cone_deg: float = _own_source(
+        0.0, "Cone", "The flood's full opening angle. 0 just covers the camera's view",
+        low=0.0, high=360.0, types=("flood",),
+    )
+
+    measurement: str = _measured(
+        "gated", "Measurement", "What the sensor records", choices=MEASUREMENTS, key="type", required=True
+    )
+    center_m: tuple[float, ...] = _gated(
+        (10.0,), "Centre", "The path length at the middle of the gate. A wall at distance d returns at 2d",
+        float, size=ANY_LENGTH, low=0.0, required=True,
+    )
+    width_m: float = _gated(1.0, "Width", "The span of path lengths that the gate lets in", low=1e-6, required=True)
+    sweep_m: float = _gated(0.0, "Sweep", "How far the gate moves with each frame after frame 1")
+    center_mhz: tuple[float, ...] = _doppler_gated(
+        (0.0,), "Centre", "The frequency shift at the middle of the gate. Approaching is positive",
+        float, size=ANY_LENGTH, required=True,
+    )
+    width_mhz: float = _doppler_gated(
+        0.1, "Width", "The span of frequency shifts that the gate lets in", low=1e-9, required=True
+    )
+    sweep_mhz: float = _doppler_gated(0.0, "Sweep", "How far the gate moves with each frame after frame 1")
+    shape: str = _measured(
+        "box", "Shape", "How the gate's weight falls from its centre", choices=SHAPES, types=("gated", "doppler_gated")
+    )
+    start_m: float = _transient(0.0, "Start", "The path length at which the first bin begins", required=True)
+    bin_width_m: float = _transient(0.5, "Bin Width", "The span of path lengths in one bin", low=1e-6, required=True)
+    start_mhz: float = _spectrum(-3.25, "Start", "The frequency shift at which the first bin begins")
+    bin_width_mhz: float = _spectrum(0.1, "Bin Width", "The span of frequency shifts in one bin", low=1e-9)
+    bins: int = _measured(
+        64, "Bins", "How many bins each pixel has", low=1, high=10_000, types=("transient", "doppler_spectrum"),
+        required=True,
+    )
+    pulse_m: float = _transient(
+        0.0, "Pulse", "The width at half height of a Gaussian pulse. 0 is an instant flash", low=0.0
+    )
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if max(len(self.center_m), len(self.center_mhz)) > MAX_GATES:
+            raise InputError(f"a sensor has at most {MAX_GATES} gates; use a histogram for more")
+
+    @property
+    def is_doppler(self) -> bool:
+        return self.measurement.startswith("doppler")
+
+    @property
+    def is_histogram(self) -> bool:
+        return self.measurement in ("transient", "doppler_spectrum")
+
+    @property
+    def window_count(self) -> int:
+        """How many gates or bins a pixel has."""
+        if self.is_histogram:
+            return self.bins
+        return len(self.center_mhz if self.is_doppler else self.center_m)
+
+    def applies(self, name: str) -> bool:
+        """Whether the setting has any effect on this sensor."""
+        declaration = SENSOR_SETTINGS[name]
+        return not declaration.types or getattr(self, declaration.table) in declaration.types
+
+    def at_frame(self, frame: int) -> "Sensor":
+        """The sensor with its gates swept to this frame. A gate stops at a path length of 0."""
+        if not (self.sweep_m or self.sweep_mhz):
+            return self
+        return replace(
+            self,
+            center_m=tuple(max(center + self.sweep_m * (frame - 1), 0.0) for center in self.center_m),
+            center_mhz=tuple(center + self.sweep_mhz * (frame - 1) for center in self.center_mhz),
+            sweep_m=0.0,
+            sweep_mhz=0.0,
+        )
+
+
+SENSOR_SETTINGS = settings_of(Sensor)

@@ -1,0 +1,73 @@
+"""Preset files: finding, reading and writing them."""
+
+import codecs
+import os
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+
+import tomli_w
+
+from ..declared import suggestion
+from ..errors import InputError
+from ..folders import SHIPPED_PRESETS, user_preset_folder
+from ..io.atomic import replacing
+from .model import Sensor
+from .preset_format import sensor_from_tables, sensor_to_tables
+
+MAX_PRESET_BYTES = 1 << 20
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so a wrong guess of the code page can only garble a name.
+        return data.decode("cp1252", errors="replace")
+
+
+def read_preset(path: Path) -> Sensor:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_PRESET_BYTES + 1)
+        if len(data) > MAX_PRESET_BYTES:
+            raise InputError("the file is too large to be a preset")
+        text = re.sub("\r\n?", "\n", _decode(data)).rstrip("\x1a")
+        return sensor_from_tables(tomllib.loads(unicodedata.normalize("NFC", text)))
+    except OSError as error:
+        raise InputError(f"cannot read the preset {path}: {error.strerror}") from error
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def save_sensor(sensor: Sensor, path: str | os.PathLike[str]) -> None:
+    """Writes the sensor as a preset."""
+    with replacing(Path(path)) as temporary:
+        temporary.write_text(tomli_w.dumps(sensor_to_tables(sensor)), encoding="utf-8")
+
+
+def preset_files() -> dict[str, Path]:
+    """Every preset by its name in lower case. A user's preset hides a shipped one of the same name."""
+    paths = [path for folder in (SHIPPED_PRESETS, user_preset_folder()) for path in sorted(folder.glob("[!.]*.toml"))]
+    return {unicodedata.normalize("NFC", path.stem).lower(): path for path in paths}
+
+
+def load_sensor(preset: str | os.PathLike[str]) -> Sensor:
+    """Reads a preset, given its file or its name."""
+    path = Path(preset).expanduser()
+    if path.is_file() or path.suffix.lower() == ".toml" or len(path.parts) > 1:
+        return read_preset(path)
+    known = preset_files()
+    name = unicodedata.normalize("NFC", str(preset)).lower()
+    if name not in known:
+        raise InputError(f"there is no preset '{preset}'.{suggestion(name, known)} `tof-restir presets` lists them.")
+    return read_preset(known[name])
