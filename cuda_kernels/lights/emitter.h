@@ -34,25 +34,25 @@ struct Emission {
 // over a larger solid angle. Cycles leaves that out, so Blender's lights do too; a laser's spot does not.
 DEVICE Emission emission(const Scene &scene, const Emitter &emitter, Vec3 direction, float eta)
 {
-    if (emitter.kind == EMITTER_POINT) return {emitter.strength, 0.25f / PI};
     if (emitter.kind == EMITTER_SPOT) {
         const BsdfValue scattered = evaluate_spot(scene, emitter, direction);
         return {emitter.strength * scattered.value / square(optical_index(eta)), scattered.pdf};
     }
+    const float pdf = dot(direction, emitter.aim) >= emitter.cos_aim - 1e-7f ? cap_pdf(emitter.cos_aim) : 0.0f;
+    if (emitter.kind == EMITTER_POINT) return {emitter.strength, pdf};
     const float cosine = dot(direction, emitter.axis);
-    if (cosine < emitter.cos_bound) return {0.0f, 0.0f};
-    if (emitter.kind == EMITTER_PANEL) return {emitter.strength * cosine, cap_pdf(emitter.cos_bound)};
+    if (emitter.kind == EMITTER_PANEL) return {emitter.strength * fmaxf(cosine, 0.0f), pdf};
     const Vec3 unstretched = {dot(direction, emitter.across[0]), dot(direction, emitter.across[1]), cosine};
     const float inside = cosine / length(unstretched) - emitter.cos_cutoff;
     const float ramp = saturate_unit(inside / fmaxf(emitter.blend * (1.0f - emitter.cos_cutoff), 1e-12f));
-    return {emitter.strength * square(ramp) * (3.0f - 2.0f * ramp), cap_pdf(emitter.cos_bound)};
+    return {emitter.strength * square(ramp) * (3.0f - 2.0f * ramp), pdf};
 }
 
 // False if the draw is lost, as when a spot picks a smooth lobe.
 DEVICE bool sample_emission(const Scene &scene, const Emitter &emitter, Vec2 u, float pick, Vec3 &direction)
 {
     if (emitter.kind != EMITTER_SPOT) {
-        direction = frame_around(emitter.axis).to_world(sample_cap(u, emitter.kind == EMITTER_POINT ? -1.0f : emitter.cos_bound));
+        direction = frame_around(emitter.aim).to_world(sample_cap(u, emitter.cos_aim));
         return true;
     }
     Bsdf bsdf;

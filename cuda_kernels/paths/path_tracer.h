@@ -5,6 +5,7 @@
 // The latter two cover only paths that reflect at both vertices, in air.
 #pragma once
 #include "lights/source_bounce.h"
+#include "paths/direct_noise.h"
 #include "paths/ellipsoidal.h"
 #include "paths/initial_ris.h"
 
@@ -113,42 +114,45 @@ DEVICE float reach_within(float budget, Vec3 to_source, Vec3 direction)
 }
 
 template <class Constraint>
-DEVICE void trace_path(Collector &collector)
+DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces, float weight)
 {
     const SampleJob &job = collector.job;
     const Scene &scene = *job.scene;
     const PathSeed seed = collector.seed;
     const bool ends_when_late = !Constraint::is_velocity && !job.film.steady;
+    bool is_late = job.windows.count == 0;
     Walk walk;
     if (!start_walk<Constraint>(scene, collector.pixel, seed, walk)) return;
+    walk.throughput = weight;
     Trail trail = {};
     Approach approach = {BY_BSDF, {0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f};
     for (;;) {
         const Vec3 to_source = scene.source_center - walk.vertex.point.position;
         const float budget = length_budget(collector, walk);
-        if (ends_when_late && budget <= length(to_source)) return;
+        is_late |= !Constraint::is_velocity && budget <= length(to_source);
+        if (is_late && ends_when_late) return;
+        // Russian roulette only where Steady alone is served: a late window holds nothing but dim paths.
+        if (is_late && walk.depth > 1) {
+            const float survival = fminf((job.windows.count ? 0.5f : 3.0f) * walk.throughput, 1.0f);
+            if (collector.random.next() >= survival) return;
+            walk.throughput /= survival;
+        }
 
         const bool spreads = walk.vertex.bsdf.spreads;
-        if (spreads && walk.depth >= job.min_bounces) {
+        if (spreads && walk.depth >= min_bounces) {
             const uint emitter = scene.emitter_count > 1 ? pick_emitter(scene, seeded(seed, walk.depth, DIMENSION_EMITTER)) : 0;
             Candidate candidate = {trail, walk.vertex, walk.depth, emitter, 0.0f};
             const float light = connect_to_emitter<Constraint>(collector, approach, candidate);
             if (light > 0.0f) collector.add(candidate, walk.throughput * light);
         }
-        if (walk.depth >= job.max_bounces) return;
+        if (walk.depth >= max_bounces) return;
 
         const bool connects = spreads && is_in_air(walk.eta);
         if (connects && job.source_bounces) connect_through_bounce<Constraint>(collector, walk, trail);
         if constexpr (!Constraint::is_velocity)
             if (connects && job.ellipsoidal) connect_through_ellipsoid(collector, walk, trail);
 
-        Scatter scatter = draw_scatter(walk, seed);
-        // Russian roulette only where no window is served: a late window holds nothing but dim paths.
-        if (job.windows.count == 0) {
-            const float survival = fminf(4.0f * walk.throughput * scatter.weight, 1.0f);
-            if (collector.random.next() >= survival) return;
-            scatter.weight /= survival;
-        }
+        const Scatter scatter = draw_scatter(walk, seed);
         trail.leave(walk, scatter);
         const float pdf = connects && !is_refraction(walk.vertex.bsdf, scatter.wi) ? scatter.pdf : 0.0f;
         approach.from = walk.vertex.point.position;
@@ -174,10 +178,12 @@ DEVICE void sample_pixel(const SampleJob &job, uint pixel)
     if (job.confidence) job.confidence[pixel] = float(job.paths);
     const uint key = combine(job.key, pixel);
     Collector collector = {job, pixel, {combine(scramble(key), job.first_path), 0}, {}, false, 0.0f};
-    for (uint i = 0; i < job.paths; ++i) {
-        collector.seed = {key, job.first_path + i};
+    const uint factor = direct_factor(job, pixel), direct_paths = factor > 1 ? factor * job.paths : 0;
+    for (uint i = 0; i < job.paths + direct_paths; ++i) {
+        const bool is_direct = i >= job.paths;
+        collector.seed = is_direct ? PathSeed{scramble(key), factor * job.first_path + i - job.paths} : PathSeed{key, job.first_path + i};
         collector.feeds_wide = i < job.wide_paths;
-        trace_path<Constraint>(collector);
+        trace_path<Constraint>(collector, direct_paths && !is_direct ? 2 : job.min_bounces, is_direct ? 1 : job.max_bounces, is_direct ? 1.0f / factor : 1.0f);
     }
     if (job.film.steady) job.film.steady[pixel] += collector.steady;
 }

@@ -37,6 +37,11 @@ struct BounceJob {
     uint key;
 };
 
+struct NoiseJob {
+    View view;
+    float *noise; // [pixel]
+};
+
 struct SampleJob {
     const Scene *scene;
     Windows windows;
@@ -46,6 +51,8 @@ struct SampleJob {
     Reservoir *reservoirs; // null without reuse
     Reservoir *wide_reservoirs;
     float *confidence;
+    const float *direct_noise; // or null
+    float direct_gain;
     uint key;
     uint first_path;
     uint paths;

@@ -189,7 +189,8 @@ struct Emitter {
     float strength; // peak intensity in W/sr; for a spot, the arriving power in W
     float cos_cutoff;
     float blend;
-    float cos_bound; // a round cone that holds the stretched one
+    Vec3 aim; // source bounces start within a round cone about it: the light's own, or the one around the scene
+    float cos_aim;
     Hit hit; // of a spot
     Vec3 normal; // as in Point
     float margin;

@@ -5,7 +5,7 @@
 #define TARGET_CPU
 #define DEVICE static inline __attribute__((always_inline))
 #define METHOD inline __attribute__((always_inline))
-#define DEVICE_CALL static inline
+#define DEVICE_CALL static __attribute__((noinline))
 
 #ifdef _WIN32
 #define EXPORT extern "C" __declspec(dllexport)

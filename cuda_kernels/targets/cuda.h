@@ -14,8 +14,10 @@
         if (item < end) __VA_ARGS__(job, item);                                                    \
     }
 
+#ifndef OFFSET_OF
 // NVRTC has no offsetof, and folds this form to a constant.
 #define OFFSET_OF(Type, member) (static_cast<unsigned long long>(__INTADDR__(&static_cast<Type *>(nullptr)->member)))
+#endif
 
 typedef unsigned int uint;
 

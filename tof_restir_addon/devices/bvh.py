@@ -21,8 +21,6 @@ class Bvh:
     areas: Array
     #: The items in leaf order.
     items: Array
-    #: (2, 3): the low and the high corner around everything.
-    bounds: Array
 
     @property
     def total_area(self) -> float:
@@ -48,7 +46,7 @@ def build_bvh(boxes: Array, areas: Array, leaf_size: int, refit: Bvh | None = No
         nodes = room[: library.build_bvh(_pointer(boxes), len(boxes), leaf_size, _pointer(items), _pointer(room))].copy()
     node_areas, node_boxes = records("BvhAreas", len(nodes)), np.empty((len(nodes), 2, 3), np.float32)
     library.fit_bvh(*map(_pointer, (boxes, areas, items)), len(nodes), *map(_pointer, (nodes, node_areas, node_boxes)))
-    return Bvh(nodes, node_areas, items, node_boxes[0].copy())
+    return Bvh(nodes, node_areas, items)
 
 
 def build_triangle_bvh(corners: Array, refit: Bvh | None = None) -> Bvh:

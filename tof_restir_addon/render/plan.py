@@ -63,7 +63,7 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows) -> Plan:
     if init == "auto":
         init = "source"
     block = constant("BOUNCE_BLOCK")
-    bounces = {"direct": 0, "source": settings.source_bounces or (64 if is_narrow else 1)}.get(init, 1)
+    bounces = {"direct": 0, "source": settings.source_bounces or (64 if is_narrow else 1)}.get(init, settings.source_bounces or 1)
     if bounces > 1:
         bounces = -(-bounces // block) * block
     return Plan(

@@ -20,6 +20,8 @@ from .windows import Windows
 # (j + alpha) / (j + 1) after sample j, as Jarabo et al. (2014) do.
 _KDE_FIRST_RADIUS, _KDE_ALPHA = 4.0, 0.8
 _POOL_SIZES = (1 << 10, 1 << 17)
+# At most this many extra paths go to direct light. A path that serves bins costs several times as much.
+_DIRECT_PATHS_PER_PATH = {"gates": 0.2, "bins": 1.2}
 
 
 def kde_radius(sample: float) -> float:
@@ -45,6 +47,7 @@ class Sampler:
             self.reuse = Reuse(launcher, stage, windows, plan, settings, workspace, history, random)
             self._reused = Accumulator(device, (len(windows), *image))
         self._pool = self._allocate_pool() if plan.source_bounces else {}
+        self._direct: dict[str, Any] | None = None
 
     def step(self, paths: int) -> None:
         """Adds `paths` paths to every pixel."""
@@ -75,6 +78,17 @@ class Sampler:
             "block_count": blocks,
         }
 
+    def _share_out_direct_paths(self) -> dict[str, Any]:
+        if self._settings.indirect_only:
+            return {}
+        device, stage = self._launcher.device, self._stage
+        noise = device.allocate(4 * stage.pixels)
+        view = {"scene": stage.buffer, "truth": stage.truth_buffer, "windows": self._uploaded_windows}
+        self._launcher.run(f"noise_{self._windows.constraint}", "NoiseJob", stage.pixels, view=view, noise=noise)
+        mean = float(device.download(noise).mean(dtype=np.float64))
+        budget = _DIRECT_PATHS_PER_PATH["bins" if self._windows.is_row else "gates"]
+        return {"direct_noise": noise, "direct_gain": budget / mean} if mean > 1e-30 else {}
+
     def _refill_pool(self) -> None:
         if self._pool:
             self._run("bounces", "BounceJob", self._pool["block_count"] * constant("BOUNCE_BLOCK"),
@@ -85,6 +99,9 @@ class Sampler:
         with_steady = plan.steady_share == 1
         film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
         members: dict[str, Any] = {"source_bounces": plan.source_bounces, "ellipsoidal": plan.init == "ellipsoidal"}
+        if self._direct is None:
+            self._direct = self._share_out_direct_paths()
+        members |= self._direct
         wide_paths, narrow_paths = 0, paths
         if reuse:
             members |= {"reservoirs": reuse.fresh.buffer, "confidence": reuse.fresh.confidence}

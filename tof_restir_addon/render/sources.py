@@ -52,7 +52,16 @@ def pulsed_lights(scene: Scene, sensor: Sensor) -> tuple[Light, ...]:
     return (Light("cone", pose, sensor.power_w / (2 * math.pi * (1 - math.cos(half_angle))), half_angle),)
 
 
-def _lamp(light: Light) -> Array:
+def _narrower_cone(axis: Array, cosine: float, position: Array, bounds: Array) -> tuple[Array, float]:
+    """The given cone from `position`, or the one around the box `bounds` if that is narrower."""
+    toward, radius = bounds.mean(axis=0) - position, np.linalg.norm(bounds[1] - bounds[0]) / 2
+    distance = np.linalg.norm(toward)
+    if distance > radius and (around := math.sqrt(1 - (radius / distance) ** 2)) > cosine:
+        axis, cosine = toward / distance, around
+    return axis, min(cosine, math.cos(math.radians(_NARROWEST_CONE_DEG)))
+
+
+def _lamp(light: Light, bounds: Array) -> Array:
     """The emitter of a light that is no laser, with its power as its chance."""
     scale = np.maximum(np.linalg.norm(light.pose.to_world[:, :3], axis=0), 1e-12)
     axes = (light.pose.to_world[:, :3] / scale).T
@@ -61,17 +70,20 @@ def _lamp(light: Light) -> Array:
     if cos_bound is None:
         cos_bound = math.cos(math.atan2(stretch.max() * math.sin(light.half_angle_rad), math.cos(light.half_angle_rad)))
         cos_bound = -1.0 if cos_bound < 0 else cos_bound
+    axis = -axes[2] if axes[2].any() else np.array([0.0, 0.0, -1.0])
+    aim, cos_aim = _narrower_cone(axis, cos_bound, light.pose.position, bounds)
     emitter = records("Emitter", 1)
     fill(emitter, {
         "kind": constant(f"EMITTER_{light.kind.upper()}"),
         "position": light.pose.position,
         "velocity": light.pose.velocity,
-        "axis": -axes[2] if axes[2].any() else (0, 0, -1),
+        "axis": axis,
         "across": axes[:2] / stretch[:, None],
         "strength": light.strength,
         "cos_cutoff": math.cos(light.half_angle_rad),
         "blend": light.blend,
-        "cos_bound": min(cos_bound, 1 - 1e-7),
+        "aim": aim,
+        "cos_aim": cos_aim,
         "chance": light.strength * 2 * math.pi * max(1 - cos_bound, 1e-7),
     })
     return emitter
@@ -96,9 +108,9 @@ def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> 
     return spots, float(device.download(lost).sum() / lasers["power"].sum())
 
 
-def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> tuple[Array, list[str]]:
+def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light], bounds: Array) -> tuple[Array, list[str]]:
     """The emitters, and any warnings. Lasers are traced through `scene`, which needs no emitters for that."""
-    parts = [_lamp(light) for light in lights if light.kind != "laser"]
+    parts = [_lamp(light, bounds) for light in lights if light.kind != "laser"]
     warnings = []
     if lasers := [light for light in lights if light.kind == "laser"]:
         spots, lost = _laser_spots(launcher, scene, lasers)

@@ -69,7 +69,7 @@ def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sens
     device, camera = launcher.device, scene.camera
     lights = pulsed_lights(scene, sensor)
     record = pack("Scene", camera=_camera_members(camera), **surfaces.members)
-    emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights)
+    emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights, surfaces.trees.bounds)
     emitter_buffer = device.upload(emitters)
     top_speed = max(surfaces.top_speed, *(float(np.linalg.norm(item.pose.velocity)) for item in (camera, *lights)))
     record["emitters"], record["emitter_count"] = emitter_buffer.address, len(emitters)

@@ -23,6 +23,7 @@ class Group:
 
     positions: Floats
     triangles: Array
+    bounds: Array
     bvh: Bvh | None = None
     #: The members of the kernels' Placement.
     buffers: dict[str, Any] = field(default_factory=dict)
@@ -50,6 +51,8 @@ class Trees:
     placement: Array
     first_triangle: Array
     groups: list[Group]
+    #: (2, 3): the low and the high corner around everything.
+    bounds: Array
 
 
 class TreeBuilder:
@@ -88,9 +91,14 @@ class TreeBuilder:
         placements = placed[group_of_row]
         placements["instance"] = owners
         members["placements"] = self._device.upload(placements)
-        if self._with_bvh and groups:
-            members["top"] = _top_level(groups, group_of_row, to_world).upload(self._device)
-        return Trees(members, placement, first_triangle, groups)
+        if not groups:
+            return Trees(members, placement, first_triangle, groups, np.zeros((2, 3)))
+        boxes = _placed_boxes(np.array([group.bounds for group in groups])[group_of_row], to_world)
+        if self._with_bvh:
+            areas = np.array([group.bvh.total_area for group in groups if group.bvh])[group_of_row]
+            areas *= np.abs(np.linalg.det(to_world[:, :, :3])) ** (2 / 3)
+            members["top"] = build_bvh(boxes, areas, leaf_size=1).upload(self._device)
+        return Trees(members, placement, first_triangle, groups, np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]))
 
     def _merge(self, scene: Scene, rows: Array, to_world: Array) -> Merged | None:
         meshes = [scene.meshes[index] for index in scene.instances.mesh[rows]]
@@ -124,7 +132,8 @@ class TreeBuilder:
 
     def _group(self, positions: Floats, triangles: Array, before: Group | None = None) -> Group:
         """With `before`, the same triangles in another shape, the trees are refitted."""
-        group = Group(positions, triangles)
+        columns = np.ascontiguousarray(positions.T)
+        group = Group(positions, triangles, np.array([columns.min(axis=1), columns.max(axis=1)], np.float64))
         if self._with_bvh:
             corners = positions[triangles]
             group.bvh = build_triangle_bvh(corners, before.bvh if before else None)
@@ -157,11 +166,8 @@ def _transformed(positions: Floats, matrix: Array) -> Floats:
     return world
 
 
-def _top_level(groups: list[Group], group_of_row: Array, to_world: Array) -> Bvh:
-    trees = [group.bvh for group in groups if group.bvh]
-    bounds = np.array([tree.bounds for tree in trees], np.float64)[group_of_row]
+def _placed_boxes(bounds: Array, to_world: Array) -> Array:
     linear = to_world[:, :, :3]
     center = np.einsum("nij,nj->ni", linear, bounds.mean(axis=1)) + to_world[:, :, 3]
     extent = np.einsum("nij,nj->ni", np.abs(linear), 0.5 * (bounds[:, 1] - bounds[:, 0]))
-    areas = np.array([tree.total_area for tree in trees])[group_of_row] * np.abs(np.linalg.det(linear)) ** (2 / 3)
-    return build_bvh(np.stack([center - extent, center + extent], axis=1), areas, leaf_size=1)
+    return np.stack([center - extent, center + extent], axis=1)

@@ -1,0 +1,92 @@
+"""Renders the same triangles with mitransient. Only untextured diffuse scenes with one source are supported."""
+
+import math
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tof_restir import Sensor
+from tof_restir.tof_restir_addon.arrays import Array
+from tof_restir.tof_restir_addon.scene.model import Scene
+
+# A laser's spot becomes an area emitter of this side.
+_SPOT_SIDE_M = 1e-3
+
+
+def _mitsuba() -> Any:
+    # Dr.Jit aborts on LLVM 15, which it would otherwise find first on Debian 12.
+    for library in sorted(Path("/usr/lib").glob("*/libLLVM*19*.so*")) + sorted(Path("/usr/lib").glob("*/libLLVM.so.19*")):
+        os.environ.setdefault("DRJIT_LIBLLVM_PATH", str(library))
+    import mitsuba
+
+    mitsuba.set_variant("llvm_ad_mono")
+    import mitransient  # noqa: F401
+
+    return mitsuba
+
+
+def _albedo(scene: Scene, row: int) -> float:
+    return scene.palettes[scene.instances.palette[row]][0].closures[0].color.constant
+
+
+def _meshes(mi: Any, scene: Scene) -> dict[str, Any]:
+    """One mesh for each albedo, which is Mitsuba's fastest form."""
+    groups: dict[float, list[Array]] = {}
+    for row, matrix in enumerate(scene.instances.to_world):
+        mesh = scene.meshes[scene.instances.mesh[row]]
+        groups.setdefault(_albedo(scene, row), []).append((mesh.positions @ matrix[:, :3].T + matrix[:, 3])[mesh.triangles])
+    shapes = {}
+    for index, (albedo, parts) in enumerate(groups.items()):
+        corners = np.concatenate(parts).astype(np.float32)
+        properties = mi.Properties()
+        properties["bsdf"] = mi.load_dict({"type": "twosided", "side": {"type": "diffuse", "reflectance": albedo}})
+        shape = mi.Mesh(f"mesh_{index}", 3 * len(corners), len(corners), props=properties)
+        parameters = mi.traverse(shape)
+        parameters["vertex_positions"], parameters["faces"] = corners.ravel(), np.arange(3 * len(corners), dtype=np.uint32)
+        parameters.update()
+        shapes[f"mesh_{index}"] = shape
+    return shapes
+
+
+def _source(mi: Any, scene: Scene, sensor: Sensor, spot: Array) -> tuple[dict[str, Any], float]:
+    """The emitter, and the length that light has covered when it leaves it."""
+    if sensor.source == "scene":
+        (light,) = scene.lights
+        return {"type": "point", "position": light.pose.position.tolist(), "intensity": {"type": "spectrum", "value": light.strength}}, 0.0
+    normal = spot["normal"] * -np.sign(spot["normal"] @ spot["axis"])
+    position = spot["position"] + 1e-4 * normal
+    radiance = float(spot["strength"]) * _albedo(scene, spot["hit"]["instance"]) / (math.pi * _SPOT_SIDE_M**2)
+    placement = mi.ScalarTransform4f().look_at(position.tolist(), (position + normal).tolist(), [0.6, 0.0, 0.8])
+    emitter = {"type": "area", "radiance": {"type": "spectrum", "value": radiance}}
+    return {"type": "rectangle", "to_world": placement.scale(_SPOT_SIDE_M / 2), "emitter": emitter}, float(spot["beam_length"])
+
+
+class Mitransient:
+    def __init__(self, scene: Scene, sensor: Sensor, emitter: Array, max_bounces: int) -> None:
+        """`emitter` is the kernels' record of the source, which says where a laser lands."""
+        self._mi = mi = _mitsuba()
+        camera, pose = scene.camera, scene.camera.pose.to_world
+        source, lead = _source(mi, scene, sensor, emitter)
+        start, width = (sensor.start_m, sensor.bin_width_m) if sensor.is_histogram else (sensor.center_m[0] - sensor.width_m / 2, sensor.width_m)
+        film = {
+            "type": "transient_hdr_film", "width": camera.resolution[0], "height": camera.resolution[1], "rfilter": {"type": "box"},
+            "temporal_bins": sensor.window_count, "start_opl": start - lead, "bin_width_opl": width,
+        }
+        view = mi.ScalarTransform4f().look_at(pose[:, 3].tolist(), (pose[:, 3] - pose[:, 2]).tolist(), pose[:, 1].tolist())
+        fov = math.degrees(2 * math.atan(camera.frustum[1]))
+        self._scene = mi.load_dict({
+            "type": "scene",
+            "integrator": {"type": "transient_path", "max_depth": max_bounces + 1, "discard_direct_light": sensor.source == "laser"},
+            "sensor": {"type": "perspective", "fov": fov, "fov_axis": "x", "near_clip": 1e-4, "to_world": view, "film": film},
+            "source": source,
+            **_meshes(mi, scene),
+        })
+
+    def render(self, samples: int, seed: int) -> tuple[Array, float]:
+        """(H, W, B) and the seconds taken. The first call with a number of samples also compiles."""
+        start = time.perf_counter()
+        _, transient = self._mi.render(self._scene, spp=samples, seed=seed)
+        return np.array(transient)[..., 0], time.perf_counter() - start

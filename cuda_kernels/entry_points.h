@@ -1,0 +1,20 @@
+// Every kernel: its name, its argument, and the function that handles one item.
+KERNEL(albedo_table, AlbedoJob, tabulate_albedo)
+KERNEL(laser_beams, BeamJob, trace_beam)
+KERNEL(ground_truth, TruthJob, trace_ground_truth)
+KERNEL(resample, ResampleJob, resample_pixel)
+KERNEL(gather, GatherJob, gather_pixel)
+
+KERNEL(spots_length, SpotJob, splat_spots<PathLength>)
+KERNEL(bounces_length, BounceJob, trace_source_bounce<PathLength>)
+KERNEL(noise_length, NoiseJob, estimate_direct_noise<PathLength>)
+KERNEL(sample_length, SampleJob, sample_pixel<PathLength>)
+KERNEL(complete_length, CompleteJob, complete_pixel<PathLength>)
+KERNEL(shift_length, ShiftJob, shift_pixel<PathLength>)
+
+KERNEL(spots_velocity, SpotJob, splat_spots<PathVelocity>)
+KERNEL(bounces_velocity, BounceJob, trace_source_bounce<PathVelocity>)
+KERNEL(noise_velocity, NoiseJob, estimate_direct_noise<PathVelocity>)
+KERNEL(sample_velocity, SampleJob, sample_pixel<PathVelocity>)
+KERNEL(complete_velocity, CompleteJob, complete_pixel<PathVelocity>)
+KERNEL(shift_velocity, ShiftJob, shift_pixel<PathVelocity>)

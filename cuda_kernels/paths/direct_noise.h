@@ -1,0 +1,63 @@
+// Direct light cannot be reused, and a narrow window cuts it into bands thinner than a pixel. This guesses,
+// from the ground truth alone, how noisy it is in each pixel, so that extra paths can go where they help.
+#pragma once
+#include "lights/emitter.h"
+#include "sensor/windows.h"
+
+constexpr uint MAX_DIRECT_FACTOR = 16;
+
+// The chance that two paths of a pixel, with values spread over [low, high], differ in their windows.
+DEVICE float chance_to_differ(const Windows &windows, float low, float high)
+{
+    if (high < windows.low || low >= windows.high) return 0.0f;
+    if (windows.is_row) return fminf((high - low) / windows.items[0].width, 1.0f);
+    float chance = 0.0f;
+    for (uint i = 0; i < windows.count; ++i) {
+        const Window &window = windows.items[i];
+        const float share = fmaxf(fminf(high, window.high) - fmaxf(low, window.low), 0.0f) / (high - low);
+        chance += 2.0f * share * (1.0f - share);
+    }
+    return chance;
+}
+
+template <class Constraint>
+DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
+{
+    constexpr uint MOST_EMITTERS = 4;
+    const Scene &scene = *job.view.scene;
+    const Camera &camera = scene.camera;
+    job.noise[pixel] = 0.0f;
+    if (!is_hit(job.view.truth[pixel].hit)) return;
+    const Point eye = camera_ray(camera, pixel, {0.5f, 0.5f}).start;
+    Vertex vertex;
+    arrive<Constraint>(scene, job.view.truth[pixel].hit, eye.position, vertex);
+
+    // The same plane, where the rays through two corners of the pixel meet it.
+    Point corners[2] = {vertex.point, vertex.point};
+    for (uint i = 0; i < 2; ++i) {
+        const Ray ray = camera_ray(camera, pixel, {float(i), 0.0f}).ray;
+        const float along = dot(vertex.point.position - ray.origin, vertex.point.normal) / dot(ray.direction, vertex.point.normal);
+        corners[i].position = ray.origin + along * ray.direction;
+    }
+
+    float variance = 0.0f;
+    const uint stride = (scene.emitter_count + MOST_EMITTERS - 1) / MOST_EMITTERS;
+    for (uint i = 0; i < scene.emitter_count; i += stride) {
+        const Emitter &emitter = scene.emitters[i];
+        const auto value_at = [&](const Point &point) {
+            return Constraint::of_beam(emitter) + Constraint::of_segment(segment_between(eye.position, point.position), eye.velocity, point.velocity) +
+                   Constraint::of_segment(segment_between(point.position, emitter.position), point.velocity, emitter.velocity);
+        };
+        const float value = value_at(vertex.point);
+        const float spread = fmaxf(fabsf(value_at(corners[0]) - value), fabsf(value_at(corners[1]) - value));
+        const float chance = spread > 0.0f ? chance_to_differ(job.view.windows, value - spread, value + spread) : 0.0f;
+        if (chance > 0.0f) variance += chance * square(direct_light(scene, vertex, emitter, last_leg<Constraint>(vertex, emitter, 1.0f)).radiance);
+    }
+    if (is_positive_finite(variance)) job.noise[pixel] = sqrtf(variance);
+}
+
+// How many paths for direct light the pixel gets for each of its others.
+DEVICE uint direct_factor(const SampleJob &job, uint pixel)
+{
+    return job.direct_noise ? uint(clamp(job.direct_gain * job.direct_noise[pixel], 1.0f, MAX_DIRECT_FACTOR)) : 1;
+}
