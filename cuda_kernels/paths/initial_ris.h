@@ -47,7 +47,7 @@ struct Collector {
         if (!is_positive_finite(radiance)) return;
         steady += radiance;
         if (!is_reusable(candidate)) return deposit(job.film, job.windows, pixel, candidate.value, radiance, candidate.depth == 1);
-        if (job.narrow_paths) resample(job.reservoirs, job.windows, candidate, radiance / job.narrow_paths);
-        if (feeds_wide) resample(job.wide_reservoirs, job.wide, candidate, radiance / job.wide_paths);
+        if (job.feeds_narrow) resample(job.reservoirs, job.windows, candidate, radiance);
+        if (feeds_wide) resample(job.wide_reservoirs, job.wide, candidate, radiance);
     }
 };

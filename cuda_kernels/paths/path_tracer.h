@@ -173,9 +173,10 @@ DEVICE void empty_reservoirs(Reservoir *reservoirs, const Windows &windows, uint
 template <class Constraint>
 DEVICE void sample_pixel(const SampleJob &job, uint pixel)
 {
-    empty_reservoirs(job.reservoirs, job.windows, pixel);
-    empty_reservoirs(job.wide_reservoirs, job.wide, pixel);
-    if (job.confidence) job.confidence[pixel] = float(job.paths);
+    if (job.starts_step) {
+        empty_reservoirs(job.reservoirs, job.windows, pixel);
+        empty_reservoirs(job.wide_reservoirs, job.wide, pixel);
+    }
     const uint key = combine(job.key, pixel);
     Collector collector = {job, pixel, {combine(scramble(key), job.first_path), 0}, {}, false, 0.0f};
     const uint factor = direct_factor(job, pixel), direct_paths = factor > 1 ? factor * job.paths : 0;

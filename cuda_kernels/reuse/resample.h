@@ -11,7 +11,7 @@
 
 DEVICE float partner_confidence(const ResampleJob &job, uint pixel)
 {
-    return pixel == NONE ? 0.0f : fminf(job.other_scale * job.other_confidence[pixel], job.other_cap);
+    return pixel == NONE ? 0.0f : fminf(job.other_confidence[pixel], job.other_cap);
 }
 
 DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const uint *partner_pixels, Random &random)
@@ -22,8 +22,7 @@ DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const
         others += partner_confidence(job, partner_cell(link, slot, partner_pixels[slot], window).pixel);
     if (others == 0.0f) return;
 
-    const auto index = cell_index(link.here.windows, pixel, window);
-    const float own = job.own_scale * job.confidence[pixel];
+    const float own = job.confidence[pixel];
     float total = 0.0f, own_weight = 0.0f;
     const Path *winner = nullptr;
     for (uint slot = 0; slot < link.slots; ++slot) {
@@ -31,15 +30,14 @@ DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const
         if (partner.pixel == NONE) continue;
         const float confidence = partner_confidence(job, partner.pixel);
         const auto here = offer_index(link, slot, pixel, window);
-        if (own > 0.0f) own_weight += confidence / others * own / (own + others * (job.others ? 1.0f : job.outgoing[here].ratio));
+        if (own > 0.0f) own_weight += confidence / others * own / (own + others * job.outgoing[here].ratio);
 
-        const Offer *offer = job.others ? nullptr : is_paired(link) ? &job.outgoing[offer_index(link, slot, partner.pixel, partner.window)] : &job.incoming[here];
-        const float ratio = offer ? offer->ratio : 1.0f, estimate = offer ? offer->estimate : job.others[index].estimate;
-        const float weight = estimate * (confidence * ratio / (others + own * ratio));
+        const Offer &offer = is_paired(link) ? job.outgoing[offer_index(link, slot, partner.pixel, partner.window)] : job.incoming[here];
+        const float weight = offer.estimate * (confidence * offer.ratio / (others + own * offer.ratio));
         total += weight;
-        if (random.next() * total < weight) winner = offer ? &offer->path : &job.others[index].path;
+        if (random.next() * total < weight) winner = &offer.path;
     }
-    Reservoir &reservoir = job.reservoirs[index];
+    Reservoir &reservoir = job.reservoirs[cell_index(link.here.windows, pixel, window)];
     reservoir.estimate = total + own_weight * reservoir.estimate;
     if (winner && random.next() * reservoir.estimate < total) reservoir.path = *winner;
 }
@@ -50,7 +48,9 @@ DEVICE void resample_pixel(const ResampleJob &job, uint pixel)
     for (uint slot = 0; slot < job.link.slots; ++slot) partner_pixels[slot] = partner_pixel(job.link, slot, pixel);
     Random random = {combine(job.key, pixel), 0};
     for (uint window = 0; window < job.link.here.windows.count; ++window) resample_cell(job, pixel, window, partner_pixels, random);
-    if (job.gain_confidence) job.confidence[pixel] += partner_confidence(job, partner_pixels[0]);
+    if (job.link.kind == LINK_HISTORY) job.confidence[pixel] += partner_confidence(job, partner_pixels[0]);
+    // Biased shrink mapping leaves the narrow reservoirs without any paths of their own.
+    if (job.confidence[pixel] == 0.0f) job.confidence[pixel] = partner_confidence(job, partner_pixels[0]);
 }
 
 // With one channel the target is the integrand, so a reservoir's estimate is its contribution.

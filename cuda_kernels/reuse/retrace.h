@@ -6,9 +6,12 @@
 template <class Constraint>
 DEVICE void complete_pixel(const CompleteJob &job, uint pixel)
 {
+    job.confidence[pixel] = job.paths;
     for (uint window = 0; window < job.view.windows.count; ++window) {
         Reservoir &reservoir = job.reservoirs[cell_index(job.view.windows, pixel, window)];
-        if (reservoir.estimate > 0.0f) complete_path<Constraint>({job.view, pixel, window, true}, reservoir.path);
+        if (!(reservoir.estimate > 0.0f)) continue;
+        reservoir.estimate /= job.paths;
+        complete_path<Constraint>({job.view, pixel, window, true}, reservoir.path);
     }
 }
 

@@ -50,14 +50,14 @@ struct SampleJob {
     BouncePool pool;
     Reservoir *reservoirs; // null without reuse
     Reservoir *wide_reservoirs;
-    float *confidence;
     const float *direct_noise; // or null
     float direct_gain;
     uint key;
     uint first_path;
     uint paths;
-    uint wide_paths;    // how many of them feed the wide windows
-    uint narrow_paths;  // all of them, or 0 for biased shrink mapping
+    uint wide_paths;   // how many of them feed the wide windows
+    uint feeds_narrow; // 0 for biased shrink mapping
+    uint starts_step;  // empty the reservoirs first
     uint min_bounces;
     uint max_bounces;
     uint source_bounces; // tried at each vertex: 0, 1 or a multiple of BOUNCE_BLOCK
@@ -66,7 +66,9 @@ struct SampleJob {
 
 struct CompleteJob {
     View view;
-    Reservoir *reservoirs;
+    Reservoir *reservoirs; // their estimates are still sums
+    float *confidence;
+    float paths; // that fed them
 };
 
 struct ShiftJob {
@@ -85,12 +87,8 @@ struct ResampleJob {
     float *confidence; // [pixel], in paths
     const Offer *outgoing;
     const Offer *incoming;
-    const Reservoir *others; // in place of offers, where both domains are the same
     const float *other_confidence;
-    float own_scale;
-    float other_scale;
     float other_cap;
-    uint gain_confidence;
     uint key;
 };
 

@@ -87,7 +87,7 @@ enum LinkKind {
     LINK_PIXELS = 0,   // nearby pixels, in pairs
     LINK_BINS = 1,     // neighbouring bins, in pairs
     LINK_HISTORY = 2,  // the frame before
-    LINK_IN_PLACE = 3, // the same pixel and window of another set of reservoirs
+    LINK_SHRINK = 3,  // the same pixel's wide window
 };
 
 // The pixel p of a pair has the partner ((p + shift) ^ mask) - shift, whose own partner is p.

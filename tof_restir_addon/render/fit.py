@@ -43,7 +43,9 @@ def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Setti
     windows = _possible_values(stage, sensor.is_doppler)
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
     sampler = Sampler(launcher, stage, windows, Plan("path", "direct", _PATHS, 0, 1.0), trial, np.random.default_rng(0))
-    sampler.step(_PATHS)
+    sampler.start_step()
+    sampler.trace(_PATHS)
+    sampler.finish_step()
     histograms = sampler.develop(final=True)[0].reshape(_BINS, -1).astype(np.float64)
 
     # A pixel counts by the root of its light, up to that of most others, so that no bright spot decides alone.

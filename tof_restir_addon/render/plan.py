@@ -1,5 +1,6 @@
 """Turns `auto` and the other open settings into explicit choices, by rules that never name a scene."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,15 @@ from ..errors import InputError
 from .settings import Settings
 from .stage import Stage
 from .windows import Windows
+
+# Shares of the scene's size that the gates span.
+_NARROW_BELOW, _ELLIPSOIDAL_BELOW = 0.1, 0.01
+# A vertex tests so many source bounces that about this many pass the gate.
+_BOUNCES_IN_GATE, _MOST_BOUNCES = 1.5, 1024
+# In a smaller image, neighbouring pixels are too far apart in the scene to share paths.
+_SMALLEST_IMAGE_PX = 32
+_SHARP_ABOVE = 128 * 128
+_NOMINAL_PATHS_PER_S = 1e6
 
 
 @dataclass(frozen=True)
@@ -26,14 +36,18 @@ class Plan:
     radius_px: int = 0
     bin_reuse: bool = False
     shrink_factor: float = 0.0
+    #: How many times more each round of reuse counts in the image than the one before.
+    round_growth: float = 1.0
 
     @property
-    def reuses(self) -> bool:
-        return self.method != "path"
+    def shifts_per_step(self) -> int:
+        """For each reservoir."""
+        merges = self.temporal + (self.init == "shrink") + self.bin_reuse
+        return 2 * merges + self.spatial_rounds * self.neighbors
 
     @property
     def needs_reservoirs(self) -> bool:
-        return self.reuses or self.init == "shrink"
+        return self.method != "path" or self.init == "shrink"
 
 
 def value_scale(stage: Stage, is_velocity: bool) -> float:
@@ -52,23 +66,75 @@ def value_scale(stage: Stage, is_velocity: bool) -> float:
     return float(np.hypot(far - near, across * np.sqrt(len(seen) / depth.size)))
 
 
-def make_plan(settings: Settings, stage: Stage, windows: Windows) -> Plan:
+def _check(settings: Settings, windows: Windows) -> None:
+    if not settings.kde:
+        return
+    if not windows.is_row or windows.shape != "box":
+        raise InputError("density estimation needs a histogram without a pulse shape")
+    if settings.method in ("naive", "restir") or settings.init in ("shrink", "ellipsoidal"):
+        raise InputError("density estimation works with path tracing alone: set the method to path or auto")
+
+
+def _choose_init(settings: Settings, windows: Windows, share: float, note: Callable[[str], None]) -> str:
+    if settings.init == "ellipsoidal" and windows.is_velocity:
+        note("ellipsoidal connections fix a path's length, not its velocity, so source bounces are used")
+        return "source"
+    if settings.init != "auto":
+        return settings.init
+    # Asked for by name, path tracing keeps its pixels' noise apart, which many shared source bounces would not.
+    return "ellipsoidal" if settings.method == "path" and share < _ELLIPSOIDAL_BELOW and not windows.is_velocity else "source"
+
+
+def _source_bounces(settings: Settings, init: str, share: float) -> int:
+    """One removes the fireflies of a source near a surface. Many find paths for a narrow gate."""
+    if init == "direct":
+        return 0
+    wants_many = init == "source" and share < _NARROW_BELOW and (settings.method, settings.init) != ("path", "auto")
+    count = settings.source_bounces or (min(round(_BOUNCES_IN_GATE / share), _MOST_BOUNCES) if wants_many else 1)
+    block = constant("BOUNCE_BLOCK")
+    return 1 if count == 1 else -(-count // block) * block
+
+
+def expected_paths(settings: Settings, pixels: int) -> float:
+    by_time = settings.time_limit_s * _NOMINAL_PATHS_PER_S / pixels
+    return min(settings.samples or np.inf, by_time or np.inf)
+
+
+def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable[[str], None]) -> Plan:
+    _check(settings, windows)
     scale = value_scale(stage, windows.is_velocity)
-    share = min(len(windows) * windows.width / scale, 1.0) if scale else 1.0
-    is_narrow = share < 0.1 and not windows.is_row
+    # About the share of paths that land in some window. A histogram takes in nearly all.
+    share = min(len(windows) * windows.width / scale, 1.0) if scale and not windows.is_row else 1.0
+    init = _choose_init(settings, windows, share, note)
+    bounces = _source_bounces(settings, init, share)
+    # Many bounces are picked by the gate, so they cannot serve Steady.
+    steady_share = settings.steady_share or (1 / 8 if share < _NARROW_BELOW else 1.0)
+    if bounces > 1:
+        steady_share = min(steady_share, 0.999)
+    shrink_factor = (settings.shrink_factor or float(np.clip(_NARROW_BELOW / share, 2, 100))) if init == "shrink" else 0.0
+
     method = settings.method
     if method == "auto":
-        method = "restir" if is_narrow else "path"
-    init = settings.init
-    if init == "auto":
-        init = "source"
-    block = constant("BOUNCE_BLOCK")
-    bounces = {"direct": 0, "source": settings.source_bounces or (64 if is_narrow else 1)}.get(init, settings.source_bounces or 1)
-    if bounces > 1:
-        bounces = -(-bounces // block) * block
+        is_asked_for = "on" in (settings.temporal, settings.spatial_reuse) or (settings.bin_reuse and windows.is_row)
+        pays = share < _NARROW_BELOW and settings.max_bounces > 1 and min(stage.truth.shape) >= _SMALLEST_IMAGE_PX
+        method = "restir" if (is_asked_for or pays) and not settings.kde else "path"
+    if method == "path":
+        return Plan(method, init, settings.candidates or (16 if bounces > 1 else 32), bounces, steady_share, shrink_factor=shrink_factor)
+
+    # Poor candidates need more of them, from more pixels.
+    is_rich = bounces > 1 or init == "ellipsoidal"
+    paths = expected_paths(settings, stage.pixels)
+    # Reuse adds noise of its own, and the more so the farther apart pixels are in the scene.
+    is_sharp = stage.pixels > _SHARP_ABOVE
+    candidates = (12 if is_sharp else 8) if is_rich else 32
+    # History joins only a frame's first step, so it adds little to a frame of several.
+    temporal = settings.temporal == "on" or (settings.temporal == "auto" and paths < 1.5 * candidates)
+    rounds, neighbors = (1, 1) if windows.is_row else (2, 2) if paths < 6 or (is_rich and not is_sharp) else (3, 3)
+    tile = np.sqrt(stage.pixels) / (48 if is_rich else 16)
     return Plan(
-        method, init, settings.candidates or 32, bounces, settings.steady_share or (0.125 if is_narrow else 1.0),
-        settings.temporal == "on" and method != "path",
-        (settings.spatial_rounds or 3) if settings.spatial_reuse != "off" and method != "path" else 0, settings.neighbors or 3, settings.radius_px or 8,
-        settings.bin_reuse and windows.is_row, (settings.shrink_factor or 10.0) if init == "shrink" else 0.0,
+        method, init, settings.candidates or candidates, bounces, steady_share, temporal,
+        0 if settings.spatial_reuse == "off" else settings.spatial_rounds or rounds,
+        settings.neighbors or neighbors,
+        settings.radius_px or int(np.clip(tile, 3, 15)),
+        settings.bin_reuse and windows.is_row, shrink_factor, 3.0 if is_rich else 100.0,
     )

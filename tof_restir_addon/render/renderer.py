@@ -1,6 +1,5 @@
 """The frame loop."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +20,7 @@ from .picture import picture_of
 from .plan import Plan, make_plan
 from .reuse import Reservoirs, Workspace, reuse_bytes
 from .sampler import Sampler
+from .schedule import Schedule
 from .settings import Settings
 from .stage import Stage, set_stage
 from .surfaces import SurfaceUploader
@@ -50,7 +50,8 @@ class History:
     terms: tuple[object, ...]
     plan: Plan
     workspace: Workspace
-    reservoirs: Reservoirs | None
+    reservoirs: Reservoirs
+    finish_cost: float
 
 
 def _embree_for(device: Device, settings: Settings) -> Embree | None:
@@ -93,7 +94,7 @@ class Renderer:
         launcher, stage = self.stage(scene, sensor, settings, monitor)
 
         terms = _terms(scene, sensor, settings)
-        if history and not (history.terms == terms and history.frame == frame - 1 and history.reservoirs
+        if history and not (history.terms == terms and history.frame == frame - 1
                             and scene.same_topology_as(history.reservoirs.stage.scene)):
             history = None
         if history:
@@ -104,22 +105,19 @@ class Renderer:
         random = np.random.default_rng([settings.seed, frame % 2**32, stream])
         sampler = Sampler(launcher, stage, windows, plan, settings, random, workspace, history.reservoirs if history else None)
         facts = {"frame": frame, "device": launcher.device.kind, "device_name": launcher.device.name, "used_history": bool(history)}
+        finish_cost = history.finish_cost if history else None
         del history
 
-        seconds = 0.0
+        schedule = Schedule(sampler, plan, settings, stage.pixels, finish_cost)
 
         def develop(final: bool = False) -> Frame:
-            metadata = frame_metadata(sensor, scene.camera, settings, plan, samples=sampler.paths, render_seconds=seconds, **facts)
+            metadata = frame_metadata(sensor, scene.camera, settings, plan, samples=sampler.paths, render_seconds=schedule.seconds, **facts)
             return _frame_of(sampler, stage, windows, metadata, final)
 
-        while paths := _next_step(settings, plan, sampler.paths, seconds, stage.pixels):
-            start = time.perf_counter()
-            sampler.step(paths)
-            seconds += time.perf_counter() - start
-            done = max(sampler.paths / (settings.samples or np.inf), seconds / (settings.time_limit_s or np.inf))
-            monitor.progress(min(done, 1.0), sampler.paths, develop)
-        if plan.temporal and workspace and sampler.reuse:
-            self._history = History(frame, terms, plan, workspace, sampler.reuse.kept)
+        while schedule.step():
+            monitor.progress(schedule.progress, sampler.paths, develop)
+        if plan.temporal and workspace and sampler.reuse and len(stage.emitters):
+            self._history = History(frame, terms, plan, workspace, sampler.reuse.fresh, schedule.finish_cost)
         return develop(final=True)
 
     def stage(self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> tuple[Launcher, Stage]:
@@ -147,30 +145,15 @@ class Renderer:
 
     @staticmethod
     def _fitting_plan(device: Device, stage: Stage, windows: Windows, settings: Settings, monitor: Monitor) -> Plan:
-        plan = make_plan(settings, stage, windows)
+        plan = make_plan(settings, stage, windows, monitor.note)
         try:
             require_memory(stage.scene.camera.resolution, len(windows), device, reuse_bytes(plan, stage.pixels, len(windows)))
         except MemoryLimitError:
             if settings.method != "auto" or settings.init == "shrink" or settings.temporal == "on":
                 raise
             monitor.note("path tracing without reuse, because its reservoirs would not fit in memory")
-            return make_plan(replace(settings, method="path"), stage, windows)
+            return make_plan(replace(settings, method="path"), stage, windows, monitor.note)
         return plan
-
-
-def _next_step(settings: Settings, plan: Plan, done: int, seconds: float, pixels: int) -> int:
-    """The paths per pixel of the next step, or 0 when the frame is finished."""
-    paths = plan.candidates
-    if not plan.needs_reservoirs and pixels * paths > 1 << 20:
-        paths = min(paths, max(done, 1))  # a first picture comes early
-    if settings.samples:
-        left = settings.samples - done
-        paths = -(-left // max(round(left / paths), 1))
-    if settings.time_limit_s:
-        if not done:
-            return 1
-        paths = min(paths, round((settings.time_limit_s - seconds) * done / seconds))
-    return max(paths, 0)
 
 
 def _frame_of(sampler: Sampler, stage: Stage, windows: Windows, metadata: dict[str, Any], final: bool) -> Frame:

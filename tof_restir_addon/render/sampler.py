@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..devices.layout import constant, structs
 from .film import Accumulator
 from .launcher import Launcher
-from .plan import Plan
+from .plan import Plan, expected_paths
 from .reuse import Reservoirs, Reuse, Workspace
 from .settings import Settings
 from .stage import Stage
@@ -19,7 +19,7 @@ from .windows import Windows
 # Progressive density estimation starts with a kernel this many bins in radius, and narrows it by
 # (j + alpha) / (j + 1) after sample j, as Jarabo et al. (2014) do.
 _KDE_FIRST_RADIUS, _KDE_ALPHA = 4.0, 0.8
-_POOL_SIZES = (1 << 10, 1 << 17)
+_POOL_SIZES = (1 << 11, 1 << 17)
 # At most this many extra paths go to direct light. A path that serves bins costs several times as much.
 _DIRECT_PATHS_PER_PATH = {"gates": 0.2, "bins": 1.2}
 
@@ -41,7 +41,9 @@ class Sampler:
         self._uploaded_windows = windows.upload(device)
         self._unshifted = Accumulator(device, (len(windows), *image))
         self._steady = Accumulator(device, image)
-        self.paths = 0
+        self.paths = self._step_paths = 0
+        # A path of the wide gate that lies in the narrow one is a candidate there for free, so all paths feed it.
+        self._feeds_narrow = plan.init != "shrink" or settings.shrink_share < 1
         self.reuse: Reuse | None = None
         if workspace:
             self.reuse = Reuse(launcher, stage, windows, plan, settings, workspace, history, random)
@@ -49,17 +51,35 @@ class Sampler:
         self._pool = self._allocate_pool() if plan.source_bounces else {}
         self._direct: dict[str, Any] | None = None
 
-    def step(self, paths: int) -> None:
-        """Adds `paths` paths to every pixel."""
+    def start_step(self) -> None:
         if len(self._stage.emitters):
             self._refill_pool()
+            if self._direct is None:
+                self._direct = self._share_out_direct_paths()
+
+    def trace(self, paths: int) -> None:
+        """Adds paths to every pixel. They count once `finish_step` has followed."""
+        if len(self._stage.emitters):
             if self._settings.kde:
                 kernels = replace(self._windows, shape="kernel_bin", blur=kde_radius(self.paths + (paths - 1) / 2))
                 self._uploaded_windows = kernels.upload(self._launcher.device)
             self._sample_windows(paths)
-            if self._plan.steady_share < 1:
-                self._sample_steady(math.ceil((self.paths + paths) * self._plan.steady_share) - int(self._steady.weight))
         self.paths += paths
+        self._step_paths += paths
+
+    def finish_step(self) -> None:
+        """Reuses the paths traced since the last step."""
+        paths, self._step_paths = self._step_paths, 0
+        if not len(self._stage.emitters):
+            return
+        if self._plan.steady_share < 1:
+            self._sample_steady(math.ceil(self.paths * self._plan.steady_share) - int(self._steady.weight))
+        if self.reuse:
+            film = {"windows": self._reused.buffer, "pixels": self._stage.pixels}
+            for weight in self.reuse.run(paths if self._feeds_narrow else 0, self._wide_paths(paths)):
+                self._launcher.run("gather", "GatherJob", self._stage.pixels, len(self._windows), reservoirs=self.reuse.fresh.buffer,
+                                   windows=self._uploaded_windows, weight=weight * paths, film=film)
+            self._reused.count(paths, 1 + self._plan.spatial_rounds)
 
     def develop(self, final: bool) -> tuple[Floats, Floats]:
         """The windows, of shape (windows, height, width), and Steady. No step may follow a final call."""
@@ -70,7 +90,7 @@ class Sampler:
 
     def _allocate_pool(self) -> dict[str, Any]:
         allocate, block = self._launcher.device.allocate, constant("BOUNCE_BLOCK")
-        blocks = int(np.clip(self._stage.pixels * self._plan.candidates // 4, *_POOL_SIZES)) // block
+        blocks = int(np.clip(self._stage.pixels * min(self._plan.candidates, expected_paths(self._settings, self._stage.pixels)) / 8, *_POOL_SIZES)) // block
         return {
             "bounces": allocate(blocks * block * structs()["SourceBounce"].itemsize),
             "blocks": allocate(blocks * structs()["BounceBlock"].itemsize),
@@ -99,28 +119,19 @@ class Sampler:
         with_steady = plan.steady_share == 1
         film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
         members: dict[str, Any] = {"source_bounces": plan.source_bounces, "ellipsoidal": plan.init == "ellipsoidal"}
-        if self._direct is None:
-            self._direct = self._share_out_direct_paths()
-        members |= self._direct
-        wide_paths, narrow_paths = 0, paths
+        members |= self._direct or {}
         if reuse:
-            members |= {"reservoirs": reuse.fresh.buffer, "confidence": reuse.fresh.confidence}
+            members |= {"reservoirs": reuse.fresh.buffer, "starts_step": not self._step_paths, "feeds_narrow": self._feeds_narrow}
             if reuse.wide:
-                # A path of the wide gate that lies in the narrow one is a candidate there for free.
-                share = self._settings.shrink_share
-                wide_paths, narrow_paths = math.ceil(share * paths), paths if share < 1 else 0
-                members |= {"wide": reuse.wide.view["windows"], "wide_reservoirs": reuse.wide.buffer}
-        self._trace(paths, film, self._uploaded_windows, key=self._key, first_path=self.paths,
-                    wide_paths=wide_paths, narrow_paths=narrow_paths, **members)
+                wide_paths = self._wide_paths(self._step_paths + paths) - self._wide_paths(self._step_paths)
+                members |= {"wide": reuse.wide.view["windows"], "wide_reservoirs": reuse.wide.buffer, "wide_paths": wide_paths}
+        self._trace(paths, film, self._uploaded_windows, key=self._key, first_path=self.paths, **members)
         self._unshifted.count(paths, paths)
         if with_steady:
             self._steady.count(paths, paths)
-        if reuse:
-            result = reuse.run(paths, wide_paths, narrow_paths)
-            self._launcher.run("gather", "GatherJob", self._stage.pixels, len(self._windows), reservoirs=result.buffer,
-                               windows=self._uploaded_windows, weight=result.paths,
-                               film={"windows": self._reused.buffer, "pixels": self._stage.pixels})
-            self._reused.count(result.paths, 1)
+
+    def _wide_paths(self, paths: int) -> int:
+        return math.ceil(self._settings.shrink_share * paths)
 
     def _sample_steady(self, paths: int) -> None:
         """Steady needs every shadow ray, which a narrow gate spares its own paths. So it gets a few of its own."""

@@ -76,7 +76,7 @@ class Settings:
     radius_px: int = setting(0, "Radius", "How far away those pixels may be. 0 is automatic", low=0, high=256)
     bin_reuse: bool = setting(False, "Bin Reuse", "Reuse paths of a histogram's neighbouring bins")
     confidence_cap: float = setting(
-        20.0, "Confidence Cap", "How many times a step's own paths its history may count. 0 keeps no history",
+        0.0, "Confidence Cap", "How many times a step's own paths the frame before may count. 0 is automatic",
         low=0.0, high=1000.0,
     )
     shrink_factor: float = setting(

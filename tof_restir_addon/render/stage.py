@@ -42,6 +42,10 @@ class Stage:
         """Whether a path that does not touch the camera carries the same light in both."""
         return self.surfaces is other.surfaces and np.array_equal(self.emitters, other.emitters)
 
+    def same_view_as(self, other: "Stage") -> bool:
+        ours, theirs = self.scene.camera, other.scene.camera
+        return self.same_light_as(other) and ours.pose.same_as(theirs.pose) and ours.frustum == theirs.frustum
+
 
 def _camera_members(camera: Camera) -> dict[str, Any]:
     (left, right, bottom, top), (width, height) = camera.frustum, camera.resolution

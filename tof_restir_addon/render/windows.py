@@ -42,6 +42,9 @@ class Windows:
             return 0.5 + _GAUSSIAN_REACH * FWHM_PER_SIGMA * self.blur
         return 0.5 + self.blur if self.shape == "kernel_bin" else _REACH[self.shape]
 
+    def same_as(self, other: "Windows") -> bool:
+        return self.width == other.width and np.array_equal(self.centers, other.centers)
+
     def widened(self, factor: float) -> "Windows":
         return replace(self, width=self.width * factor, is_row=False)
 

@@ -1,0 +1,36 @@
+"""Calls into tests/native/probes.cpp."""
+
+import ctypes
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scenes import OPEN_GATE
+
+from tof_restir import Settings
+from tof_restir.tof_restir_addon.devices.host_library import build_library
+from tof_restir.tof_restir_addon.render.renderer import Monitor, Renderer
+
+
+@cache
+def _library():
+    return ctypes.CDLL(str(build_library(Path(__file__).parent / "native" / "probes.cpp")))
+
+
+def staged(scene, sensor=OPEN_GATE, **settings):
+    return Renderer().stage(scene, sensor, Settings(device="cpu", **settings), Monitor())[1]
+
+
+def floats(values):
+    return np.ascontiguousarray(values, np.float32)
+
+
+def probe(name, *arguments):
+    """Arrays and buffers go by address, and integers by value."""
+
+    def converted(argument):
+        if isinstance(argument, int):
+            return argument
+        return ctypes.c_void_p(argument.ctypes.data if isinstance(argument, np.ndarray) else argument.address)
+
+    getattr(_library(), f"probe_{name}")(*map(converted, arguments))
