@@ -1,0 +1,30 @@
+"""Panels and operators. Only the package's root imports this."""
+
+import atexit
+
+import bpy
+
+from . import inspector, operators, preferences, preset_menu, render_panels, sensor_panels, stock_panels
+
+_CLASSES = [cls for module in (operators, preset_menu, sensor_panels, render_panels, inspector, preferences) for cls in module.CLASSES]
+
+
+def register() -> None:
+    if _CLASSES[0].is_registered:
+        return
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
+    inspector.register()
+    stock_panels.adopt()
+    if not bpy.app.binary_path:  # as for the engine
+        atexit.register(unregister)
+
+
+def unregister() -> None:
+    if not _CLASSES[0].is_registered:
+        return
+    atexit.unregister(unregister)
+    stock_panels.release()
+    inspector.unregister()
+    for cls in reversed(_CLASSES):
+        bpy.utils.unregister_class(cls)

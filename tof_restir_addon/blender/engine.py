@@ -19,6 +19,19 @@ class TofRestirEngine(bpy.types.RenderEngine):
 
         render_view_layer(self, depsgraph)
 
+    def view_update(self, context: Any, depsgraph: Any) -> None:
+        self._viewport().update(context, depsgraph)
+
+    def view_draw(self, context: Any, depsgraph: Any) -> None:
+        self._viewport().draw(self, context, depsgraph)
+
+    def _viewport(self) -> Any:
+        from .viewport import Viewport
+
+        if "viewport" not in self.__dict__:
+            self.__dict__["viewport"] = Viewport()
+        return self.__dict__["viewport"]
+
     def update_render_passes(self, scene: Any = None, renderlayer: Any = None) -> None:
         from .final_render import declare_passes
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..scene.materials import Material
-from ..scene.model import Instances, Light, Mesh, Pose, Scene
+from ..scene.model import Camera, Instances, Light, Mesh, Pose, Scene
 from ..scene.optics import Lens
 from ..sensor.model import Sensor
 from .animation import may_deform, may_move, scripts_change_frames
@@ -51,6 +51,11 @@ class _Gathered:
     objects: list[tuple[str, int, int, bool, bool, int]] = field(default_factory=list)
     lights: list[tuple[Hashable, Any, Light]] = field(default_factory=list)
 
+    @property
+    def all_matrices(self) -> list[Any]:
+        """Those of the meshes' instances, and then those of the lights."""
+        return self.matrices + [matrix for _, matrix, _ in self.lights]
+
 
 class Exporter:
     """Exports one view layer frame after frame. What has not changed stays the same arrays."""
@@ -59,13 +64,25 @@ class Exporter:
         self._warn = warn
         self._baker = Baker()
         self._meshes: dict[Hashable, Mesh] = {}
+        self._edited: set[str] = set()
 
-    def forget_meshes(self) -> None:
-        """After an edit. Within a render, a mesh without modifiers is read only once."""
-        self._meshes = {}
+    def note_edits(self, depsgraph: Any) -> None:
+        """Otherwise an image, and a mesh without modifiers, is read only once."""
+        if depsgraph.id_type_updated("IMAGE"):
+            self._baker = Baker()
+        for update in depsgraph.updates:
+            if update.is_updated_geometry:
+                data = getattr(update.id.original, "data", None) or update.id.original
+                self._edited.add(data.name_full)
 
-    def export(self, depsgraph: Any, camera: Any, sensor: Sensor, set_time: SetTime | None) -> tuple[Scene, Lens]:
-        """The scene through the sensor, and the camera's own lens. Without `set_time` nothing has a velocity."""
+    def export_at_rest(self, depsgraph: Any, camera: Camera, sensor: Sensor) -> Scene:
+        """The scene without velocities, for when time cannot be moved."""
+        gathered = self._gather(depsgraph, sensor, unit_in_metres(depsgraph.scene_eval))
+        to_world = as_rows(gathered.all_matrices) * unit_in_metres(depsgraph.scene_eval)
+        return self._assemble(gathered, to_world, np.zeros_like(to_world), camera)
+
+    def export(self, depsgraph: Any, camera: Any, sensor: Sensor, set_time: SetTime) -> tuple[Scene, Lens]:
+        """The scene through the sensor, and the camera object's own lens."""
         scene = depsgraph.scene_eval
         unit_m, frames_per_s = unit_in_metres(scene), scene.render.fps / scene.render.fps_base
         evaluated = camera.evaluated_get(depsgraph)
@@ -73,23 +90,20 @@ class Exporter:
         view = without_scale(as_rows([evaluated.matrix_world])[0], lens.name)
         gathered = self._gather(depsgraph, sensor, unit_m)
 
-        count = len(gathered.keys)
         keys = gathered.keys + [key for key, _, _ in gathered.lights]
-        matrices = gathered.matrices + [matrix for _, matrix, _ in gathered.lights]
-        if set_time:
-            shaped = {entry.instance for entry in gathered.meshes if entry.shape}
-            with MotionProbe(depsgraph, set_time, camera, keys, matrices, shaped) as probe:
-                to_world, motion = probe.now, probe.of_instances()
-                view_motion = probe.of_camera(view, lambda matrix: without_scale(matrix, lens.name))
-                for entry in gathered.meshes:
-                    self._add_velocities(entry, probe, frames_per_s)
-        else:
-            to_world = as_rows(matrices)
-            motion, view_motion = np.zeros_like(to_world), np.zeros_like(view)
-        to_world, motion = to_world * unit_m, motion * (unit_m * frames_per_s)
+        shaped = {entry.instance for entry in gathered.meshes if entry.shape}
+        with MotionProbe(depsgraph, set_time, camera, keys, gathered.all_matrices, shaped) as probe:
+            motion = probe.of_instances() * (unit_m * frames_per_s)
+            view_motion = probe.of_camera(view, lambda matrix: without_scale(matrix, lens.name))
+            for entry in gathered.meshes:
+                self._add_velocities(entry, probe, frames_per_s)
         in_metres: Array = np.array([1.0, 1.0, 1.0, unit_m])
         lens = replace(lens, pose=Pose(view * in_metres, view_motion * in_metres * frames_per_s))
+        return self._assemble(gathered, probe.now * unit_m, motion, lens.camera_for(sensor)), lens
 
+    def _assemble(self, gathered: _Gathered, to_world: Array, motion: Array, camera: Camera) -> Scene:
+        count = len(gathered.keys)
+        self._edited.clear()
         self._meshes = {entry.key: share_unchanged(entry.mesh, self._meshes.get(entry.key)) for entry in gathered.meshes}
         columns = np.array([row[1:] for row in gathered.objects], np.int64).reshape(-1, 5).T
         instances = Instances(
@@ -100,7 +114,7 @@ class Exporter:
             replace(light, pose=Pose(to_world[row], motion[row])) for row, (_, _, light) in enumerate(gathered.lights, count)
         )
         meshes = tuple(self._meshes[entry.key] for entry in gathered.meshes)
-        return Scene(meshes, tuple(gathered.palettes), instances, lights, lens.camera_for(sensor)), lens
+        return Scene(meshes, tuple(gathered.palettes), instances, lights, camera)
 
     def _gather(self, depsgraph: Any, sensor: Sensor, unit_m: float) -> _Gathered:
         gathered, channel, scripted = _Gathered(), sensor.channel, scripts_change_frames()
@@ -160,7 +174,8 @@ class Exporter:
             shape = read_shape(data)
             return _MeshEntry(("instance", instance, needs), obj.name, read_mesh(data, shape, needs), instance, shape, stated)
         key = ("data", obj.original.data.name_full, needs)
-        return _MeshEntry(key, obj.name, self._meshes.get(key) or read_mesh(data, read_shape(data), needs))
+        kept = None if key[1] in self._edited else self._meshes.get(key)
+        return _MeshEntry(key, obj.name, kept or read_mesh(data, read_shape(data), needs))
 
     def _add_velocities(self, entry: _MeshEntry, probe: MotionProbe, frames_per_s: float) -> None:
         if not entry.shape:

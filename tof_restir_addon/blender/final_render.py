@@ -4,6 +4,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -19,6 +20,8 @@ from .properties import sensor_of
 
 _PICTURE = {"Combined": "RGBA"}
 _job: Job | None = None
+#: For each scene, the last file that it wrote since Blender started.
+last_files: dict[str, Path] = {}
 
 
 @contextmanager
@@ -51,6 +54,8 @@ def finish_frame() -> None:
 def end_job() -> None:
     global _job
     if _job and not _job.monitor:
+        if _job.written:
+            last_files[_job.scene_name] = _job.written[0]
         _job.close()
         _job = None
 
@@ -98,7 +103,7 @@ def render_view_layer(engine: Any, depsgraph: Any) -> None:
     try:
         frame = job.render(depsgraph, engine.frame_set, _EngineMonitor(engine, job, layer), engine.is_animation)
         if not job.monitor:
-            show_frame(engine, layer, frame, shown_passes(frame.sensor))
+            show_frame(engine, layer, frame, shown_passes(frame.sensor, depsgraph.view_layer))
             engine.update_stats("", summary(frame.metadata))
     except RenderCancelledError as error:
         job.error = error
@@ -116,5 +121,5 @@ def declare_passes(engine: Any, scene: Any, view_layer: Any) -> None:
         for camera in (scene.camera, *(marker.camera for marker in scene.timeline_markers)):
             if camera and camera.type == "CAMERA":
                 with suppress(TofError):  # the render reports it
-                    passes |= shown_passes(sensor_of(camera.data))
+                    passes |= shown_passes(sensor_of(camera.data), view_layer)
     register_passes(engine, scene, view_layer, passes)

@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..render.frame import COMMON_PASSES, Frame, pass_channels
+from ..render.frame import Frame, pass_channels, window_passes
 from ..sensor.model import Sensor
+from .properties import PASS_FLAGS
 
 #: Blender's time grows with the square of its passes. The EXR file always holds all of them.
 MOST_WINDOW_PASSES = 1024
 _SOCKET_TYPES = {1: "VALUE", 3: "VECTOR", 4: "COLOR"}
 
 
-def shown_passes(sensor: Sensor) -> dict[str, str]:
-    return dict(list(pass_channels(sensor).items())[: len(COMMON_PASSES) + MOST_WINDOW_PASSES])
+def shown_passes(sensor: Sensor, view_layer: Any) -> dict[str, str]:
+    """The passes that the view layer wants in Blender's own result."""
+    switches = view_layer.tof_restir
+    hidden = {name for flag, (name, _, _) in PASS_FLAGS.items() if not getattr(switches, flag)}
+    hidden.update(window_passes(sensor)[MOST_WINDOW_PASSES if switches.use_measurement else 0 :])
+    return {name: channels for name, channels in pass_channels(sensor).items() if name not in hidden}
 
 
 def register_passes(engine: Any, scene: Any, view_layer: Any, passes: dict[str, str]) -> None:

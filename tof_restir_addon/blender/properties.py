@@ -5,7 +5,6 @@ names of the fields of Sensor and Settings.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import bpy
@@ -17,12 +16,22 @@ from ..render.settings import Settings
 from ..sensor.model import METRES_PER_NS, SENSOR_SETTINGS, Sensor
 from ..sensor.preset_format import in_nanoseconds
 from .animation import animated_paths
+from .engine import ENGINE_ID
 
 #: Setting one of these by hand ends the automatic placing of the window.
 WINDOW_SETTINGS = (
     *("center_m", "width_m", "sweep_m", "start_m", "bin_width_m"),
     *("center_mhz", "width_mhz", "sweep_mhz", "start_mhz", "bin_width_mhz"),
 )
+#: The view layer's switches, each with its pass ("" for the gates or bins), its label and its tooltip.
+PASS_FLAGS = {
+    "use_measurement": ("", "Gates or Bins", "One pass for each gate or bin"),
+    "use_steady": ("Steady", "Steady", "All the light, whenever it arrives"),
+    "use_range": ("Range", "Range", "The true distance along each pixel's ray, in metres"),
+    "use_depth": ("Depth", "Depth", "The true distance along the view axis, in metres"),
+    "use_normal": ("Normal", "Normal", "The surface's direction in world space"),
+    "use_radial_velocity": ("RadialVelocity", "Radial Velocity", "The true speed towards the camera, in m/s"),
+}
 _UNITS = {"_m": "m", "_ns": "ns", "_mhz": "MHz", "_nm": "nm", "_w": "W", "_deg": "°", "_s": "s", "_px": "px"}
 _OPTIONAL_DEFAULTS = {"resolution": (256, 256), "fov_deg": (45.0, 45.0)}
 
@@ -46,12 +55,22 @@ def _stop_fitting(group: Any, context: Any) -> None:
     group.id_data.tof_restir.fit_window = False
 
 
+def _update_passes(group: Any, context: Any) -> None:
+    """Has the compositor ask for the passes again."""
+    for scene in bpy.data.scenes:
+        if scene.render.engine == ENGINE_ID:
+            for view_layer in scene.view_layers:
+                view_layer.update_render_passes()
+
+
 def _property(name: str, declaration: Setting, default: Any, **extra: Any) -> Any:
     common = {"name": _label(name, declaration), "description": declaration.help, **extra}
     if "get" not in extra:
         common["default"] = default
     if name in WINDOW_SETTINGS:
         common["update"] = _stop_fitting
+    elif name in ("measurement", "bins"):
+        common["update"] = _update_passes
     if declaration.choices:
         items = [(key, *texts, index) for index, (key, texts) in enumerate(declaration.choices.items())]
         return props.EnumProperty(items=items, **common)
@@ -120,6 +139,10 @@ _GROUPS = {
             options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
         ),
     }),
+    "ViewLayer": _group("TofRestirPasses", {
+        flag: props.BoolProperty(name=label, description=description, default=True, update=_update_passes)
+        for flag, (_, label, description) in PASS_FLAGS.items()
+    }),
     "Light": _group("TofRestirLight", {
         "emits": props.BoolProperty(
             name="Emits the Pulse", default=True, description="Whether the sensor sees this light's pulse. If not, it is dark"
@@ -177,12 +200,12 @@ def settings_of_scene(scene: Any, **overrides: Any) -> Settings:
     return Settings(**values | overrides)
 
 
-def apply_sensor(camera: Any, sensor: Sensor, wanted: Callable[[str], bool] = lambda name: True) -> None:
+def apply_sensor(camera: Any, sensor: Sensor) -> None:
     """Gives a camera's data the sensor's settings. Those that do not apply to the sensor are left alone."""
     group = camera.tof_restir
     for name, declaration in SENSOR_SETTINGS.items():
         value = getattr(sensor, name)
-        if not (sensor.applies(name) and wanted(name)):
+        if not sensor.applies(name):
             continue
         if declaration.optional:
             setattr(group, use_flag(name), value is not None)
@@ -195,6 +218,7 @@ def apply_sensor(camera: Any, sensor: Sensor, wanted: Callable[[str], bool] = la
         if value is not None:
             setattr(group, name, value)
     group.fit_window = False
+    _update_passes(group, None)
 
 
 def register() -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import DeviceError
-from ..folders import KERNELS
+from ..folders import KERNELS, PREBUILT
 from .layout import CHECKS_HEADER, layout_checks
 from .sources import cached, fingerprint
 
@@ -71,4 +71,10 @@ def build_library(source: Path) -> Path:
 
 @cache
 def host_library() -> ctypes.CDLL:
-    return ctypes.CDLL(str(build_library(LIBRARY_SOURCE)))
+    """The extension's own library for this processor, or else one built here."""
+    shipped = [PREBUILT / f"cpu-{variant}{LIBRARY_SUFFIX}" for variant in ["avx2"] * has_avx2() + ["baseline"]]
+    path = next((path for path in shipped if path.is_file()), None) or build_library(LIBRARY_SOURCE)
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise DeviceError(f"cannot load the CPU kernels: {error}") from error

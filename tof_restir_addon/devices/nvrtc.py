@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import DeviceError
+from ..folders import PREBUILT
 from .sources import cached, fingerprint, kernel_sources
 
 _PROGRAM = '#include "targets/cuda.h"\n#include "kernels.cu"\n'
@@ -79,10 +80,17 @@ def cached_kernels(architecture: int) -> Compiled:
 
 
 def module_image(capability: int) -> bytes:
-    """A cubin for the GPU or, for one newer than NVRTC, PTX that its driver compiles."""
-    known = supported_architectures()
+    """A cubin for the GPU or, for one of a later generation than any, PTX that its driver compiles.
+
+    The extension carries its own. Elsewhere NVRTC makes them.
+    """
+    shipped = sorted(int(path.stem.removeprefix("sm_")) for path in PREBUILT.glob("sm_*.cubin"))
+    known = shipped or supported_architectures()
     older = [architecture for architecture in known if architecture <= capability]
     if not older:
         raise DeviceError(f"the GPU is too old: it has compute capability {capability / 10}, and {known[0] / 10} is needed")
+    has_cubin = older[-1] // 10 == capability // 10
+    if shipped:
+        return (PREBUILT / (f"sm_{older[-1]}.cubin" if has_cubin else "kernels.ptx")).read_bytes()
     compiled = cached_kernels(older[-1])
-    return compiled.cubin if older[-1] // 10 == capability // 10 else compiled.ptx
+    return compiled.cubin if has_cubin else compiled.ptx

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
+from ..errors import InputError
 from ..scene.model import Scene
 from ..sensor.model import Sensor
 from .plan import Plan, value_scale
@@ -29,6 +31,12 @@ def _possible_values(stage: Stage, is_velocity: bool) -> Windows:
     return Windows(low + width * (np.arange(_BINS) + 0.5), width, is_row=True, is_velocity=is_velocity)
 
 
+def _shrunk(scene: Scene, longer_side_px: int) -> Scene:
+    width, height = scene.camera.resolution
+    shrink = max(width, height, longer_side_px) / longer_side_px
+    return replace(scene, camera=replace(scene.camera, resolution=(max(round(width / shrink), 1), max(round(height / shrink), 1))))
+
+
 def _rounded(value: float, step: float) -> float:
     """To the digit that a person would type, for values `step` apart."""
     return round(value, 1 - int(np.floor(np.log10(step))))
@@ -36,10 +44,7 @@ def _rounded(value: float, step: float) -> float:
 
 def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> Sensor:
     """The sensor with its window on the light, or as it is if the camera sees none."""
-    width, height = scene.camera.resolution
-    shrink = max(width, height, _LONGER_SIDE_PX) / _LONGER_SIDE_PX
-    camera = replace(scene.camera, resolution=(max(round(width / shrink), 1), max(round(height / shrink), 1)))
-    launcher, stage = renderer.stage(replace(scene, camera=camera), sensor, settings, monitor)
+    launcher, stage = renderer.stage(_shrunk(scene, _LONGER_SIDE_PX), sensor, settings, monitor)
     windows = _possible_values(stage, sensor.is_doppler)
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
     sampler = Sampler(launcher, stage, windows, Plan("path", "direct", _PATHS, 0, 1.0), trial, np.random.default_rng(0))
@@ -67,3 +72,34 @@ def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Setti
     if sensor.measurement == "doppler_gated":
         return replace(sensor, center_mhz=center, width_mhz=step)
     return replace(sensor, start_mhz=start, bin_width_mhz=step)
+
+
+def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, rows: Array) -> float:
+    """The path length in metres, or the shift in MHz, of the strongest source's light by way of these instances.
+
+    It is the median over what the camera sees of them or, if they are hidden, the value at their middle.
+    """
+    _, stage = renderer.stage(_shrunk(scene, 256), sensor, settings, Monitor())
+    if not len(stage.emitters):
+        raise InputError("the laser's beam lands on no surface")
+    instances, source = scene.instances, stage.emitters[stage.emitters["chance"].argmax()]
+    hits = stage.truth["hit"][np.isin(stage.truth["hit"]["instance"], rows)]
+    hits = hits[:: 1 + len(hits) // 256]
+    places = [(hit["instance"], hit["primitive"], (1 - hit["u"] - hit["v"], hit["u"], hit["v"])) for hit in hits]
+
+    values = []
+    for row, triangle, weights in places or [(row, None, None) for row in rows]:
+        mesh = scene.meshes[instances.mesh[row]]
+        own_velocities = np.broadcast_to(np.float32(0), mesh.positions.shape) if mesh.velocities is None else mesh.velocities
+        local, own = (
+            array.mean(axis=0) if triangle is None else np.dot(weights, array[mesh.triangles[triangle]])
+            for array in (mesh.positions, own_velocities)
+        )
+        position = instances.to_world[row] @ (*local, 1)
+        velocity = instances.motion[row] @ (*local, 1) + instances.to_world[row] @ (*own, 0)
+        value = float(source["beam_velocity" if sensor.is_doppler else "beam_length"])
+        for end, end_velocity in ((scene.camera.pose.position, scene.camera.pose.velocity), (source["position"], source["velocity"])):
+            distance = max(float(np.linalg.norm(end - position)), 1e-9)
+            value += (end - position) @ (velocity - end_velocity) / distance if sensor.is_doppler else distance
+        values.append(value)
+    return round(float(np.quantile(values, 0.5, method="lower")) / (doppler_unit(sensor) if sensor.is_doppler else 1.0), 4)

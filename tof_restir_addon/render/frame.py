@@ -55,11 +55,7 @@ class Frame(Mapping[str, Floats]):
     @property
     def axis(self) -> Array:
         """The centre of each gate or bin, in `axis_unit`."""
-        sensor = self.sensor
-        if not sensor.is_histogram:
-            return np.array(sensor.center_mhz if sensor.is_doppler else sensor.center_m)
-        start, width = (sensor.start_mhz, sensor.bin_width_mhz) if sensor.is_doppler else (sensor.start_m, sensor.bin_width_m)
-        return start + width * (np.arange(sensor.bins) + 0.5)
+        return np.array(self.sensor.centers)
 
     @property
     def axis_unit(self) -> str:

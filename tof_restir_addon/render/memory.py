@@ -3,6 +3,7 @@
 from ..devices.base import Device
 from ..devices.cpu import free_host_memory
 from ..errors import MemoryLimitError
+from ..sensor.meaning import readable_size
 
 # Ground truth, Steady and the picture, with the copies that are made of them on the way to the file.
 _BYTES_PER_PIXEL = 160
@@ -10,10 +11,6 @@ _BYTES_PER_PIXEL = 160
 
 def output_bytes(resolution: tuple[int, int], windows: int) -> int:
     return resolution[0] * resolution[1] * (4 * windows + _BYTES_PER_PIXEL)
-
-
-def readable(nbytes: float) -> str:
-    return f"{nbytes / 2**30:,.1f} GiB" if nbytes >= 2**30 else f"{nbytes / 2**20:,.1f} MiB"
 
 
 def require_memory(resolution: tuple[int, int], windows: int, device: Device | None = None, for_reuse: int = 0) -> None:
@@ -28,6 +25,6 @@ def require_memory(resolution: tuple[int, int], windows: int, device: Device | N
         if need > (free := free_memory()):
             advice = "Lower the resolution or the number of bins" + (", or use the method `path`" if need > output else "")
             raise MemoryLimitError(
-                f"{resolution[0]} x {resolution[1]} pixels with {windows} gates or bins need {readable(need)} of {kind}"
-                f"{' with reuse' if need > output else ''}, and {readable(free)} is free. {advice}"
+                f"{resolution[0]} x {resolution[1]} pixels with {windows} gates or bins need {readable_size(need)} of {kind}"
+                f"{' with reuse' if need > output else ''}, and {readable_size(free)} is free. {advice}"
             )

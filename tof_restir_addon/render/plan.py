@@ -128,11 +128,13 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     is_sharp = stage.pixels > _SHARP_ABOVE
     candidates = (12 if is_sharp else 8) if is_rich else 32
     # History joins only a frame's first step, so it adds little to a frame of several.
-    temporal = settings.temporal == "on" or (settings.temporal == "auto" and paths < 1.5 * candidates)
-    rounds, neighbors = (1, 1) if windows.is_row else (2, 2) if paths < 6 or (is_rich and not is_sharp) else (3, 3)
+    candidates = settings.candidates or candidates
+    is_short = paths < 1.5 * candidates or candidates < 4
+    temporal = settings.temporal == "on" or (settings.temporal == "auto" and is_short)
+    rounds, neighbors = (1, 1) if windows.is_row else (2, 2) if min(paths, candidates) < 6 or (is_rich and not is_sharp) else (3, 3)
     tile = np.sqrt(stage.pixels) / (48 if is_rich else 16)
     return Plan(
-        method, init, settings.candidates or candidates, bounces, steady_share, temporal,
+        method, init, candidates, bounces, steady_share, temporal,
         0 if settings.spatial_reuse == "off" else settings.spatial_rounds or rounds,
         settings.neighbors or neighbors,
         settings.radius_px or int(np.clip(tile, 3, 15)),

@@ -33,6 +33,10 @@ class Monitor:
     def is_cancelled(self) -> bool:
         return False
 
+    def has_enough(self) -> bool:
+        """True ends the frame after this step, with the samples that it has."""
+        return False
+
     def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
         """Called after each step. `preview` develops the frame so far."""
 
@@ -116,6 +120,8 @@ class Renderer:
 
         while schedule.step():
             monitor.progress(schedule.progress, sampler.paths, develop)
+            if monitor.has_enough():
+                break
         if plan.temporal and workspace and sampler.reuse and len(stage.emitters):
             self._history = History(frame, terms, plan, workspace, sampler.reuse.fresh, schedule.finish_cost)
         return develop(final=True)

@@ -1,9 +1,10 @@
 """Divides a frame's samples and time into steps. Without a time limit the steps depend on no clock."""
 
 import math
-import time
+
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
 
 from .plan import Plan
 from .sampler import Sampler
@@ -57,8 +58,8 @@ class Schedule:
         return int(left) if left < 1.5 * usual + self.finish_cost else usual
 
     def _timed(self, work: Callable[[], None]) -> float:
-        start = time.perf_counter()
+        start = perf_counter()
         work()
-        seconds = max(time.perf_counter() - start, 1e-9)
+        seconds = max(perf_counter() - start, 1e-9)
         self.seconds += seconds
         return seconds

@@ -75,18 +75,14 @@ def doppler_unit(sensor: Sensor) -> float:
 
 def windows_of(sensor: Sensor) -> Windows:
     unit = doppler_unit(sensor) if sensor.is_doppler else 1.0
-    if sensor.is_histogram:
-        start, width = (sensor.start_mhz, sensor.bin_width_mhz) if sensor.is_doppler else (sensor.start_m, sensor.bin_width_m)
-        windows = Windows(unit * (start + width * (np.arange(sensor.bins) + 0.5)), unit * width, "box", True, sensor.is_doppler)
-        if sensor.applies("pulse_m") and sensor.pulse_m:
-            windows = replace(windows, shape="pulsed_bin", blur=sensor.pulse_m / FWHM_PER_SIGMA / width)
-    else:
-        centers, width = (sensor.center_mhz, sensor.width_mhz) if sensor.is_doppler else (sensor.center_m, sensor.width_m)
-        windows = Windows(unit * np.array(centers), unit * width, sensor.shape, False, sensor.is_doppler)
+    shape = sensor.shape if sensor.applies("shape") else "box"
+    windows = Windows(unit * np.array(sensor.centers), unit * sensor.width, shape, sensor.is_histogram, sensor.is_doppler)
+    if sensor.applies("pulse_m") and sensor.pulse_m:
+        windows = replace(windows, shape="pulsed_bin", blur=sensor.pulse_m / FWHM_PER_SIGMA / sensor.width)
     farthest = np.abs(windows.centers).max()
     if windows.width < 1e-6 * farthest:
         raise InputError(
-            f"a width of {width:g} is too narrow to resolve at {farthest / unit:g}: paths are measured in single "
+            f"a width of {sensor.width:g} is too narrow to resolve at {farthest / unit:g}: paths are measured in single "
             "precision, so a gate or bin must span at least a millionth of its position"
         )
     return windows

@@ -1,10 +1,12 @@
 """Velocities from places at nearby times."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from .model import Pose, Scene
 
 #: In frames. Blender's time is a float32, in which this step and its half are exact up to frame 1,000,000.
 STEP = 0.125
@@ -29,3 +31,24 @@ def rate_of_change(now: Array, at: Callable[[float], Array]) -> Array:
             is_smooth &= np.abs(half).max(axis=axes, keepdims=True) > 0
             rate[rows] = np.where(is_smooth, (4 * half - whole) / (side * STEP), 0)
     return rate
+
+
+def with_velocities_since(scene: Scene, earlier: Scene, seconds: float) -> Scene:
+    """The scene with the mean velocities since an earlier one. It is unchanged if the two do not correspond."""
+    if not scene.same_topology_as(earlier) or (len(scene.meshes), len(scene.lights)) != (len(earlier.meshes), len(earlier.lights)):
+        return scene
+
+    def moved(now: Pose, before: Pose) -> Pose:
+        return Pose(now.to_world, (now.to_world - before.to_world) / seconds)
+
+    return replace(
+        scene,
+        meshes=tuple(
+            now if now.positions is before.positions or now.positions.shape != before.positions.shape
+            else replace(now, velocities=(now.positions - before.positions) / np.float32(seconds))
+            for now, before in zip(scene.meshes, earlier.meshes, strict=True)
+        ),
+        instances=replace(scene.instances, motion=(scene.instances.to_world - earlier.instances.to_world) / seconds),
+        lights=tuple(replace(now, pose=moved(now.pose, before.pose)) for now, before in zip(scene.lights, earlier.lights, strict=True)),
+        camera=replace(scene.camera, pose=moved(scene.camera.pose, earlier.camera.pose)),
+    )

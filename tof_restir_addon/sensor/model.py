@@ -132,6 +132,21 @@ class Sensor:
             return self.bins
         return len(self.center_mhz if self.is_doppler else self.center_m)
 
+    @property
+    def width(self) -> float:
+        """Of one gate or bin, in metres or, for Doppler, MHz."""
+        if self.is_histogram:
+            return self.bin_width_mhz if self.is_doppler else self.bin_width_m
+        return self.width_mhz if self.is_doppler else self.width_m
+
+    @property
+    def centers(self) -> tuple[float, ...]:
+        """Of the gates or bins, in the unit of `width`."""
+        if not self.is_histogram:
+            return self.center_mhz if self.is_doppler else self.center_m
+        start, width = self.start_mhz if self.is_doppler else self.start_m, self.width
+        return tuple(start + width * (index + 0.5) for index in range(self.bins))
+
     def applies(self, name: str) -> bool:
         """Whether the setting has any effect on this sensor."""
         declaration = SENSOR_SETTINGS[name]

@@ -1,6 +1,7 @@
 """Preset files: finding, reading and writing them."""
 
 import codecs
+import itertools
 import os
 import re
 import tomllib
@@ -71,3 +72,25 @@ def load_sensor(preset: str | os.PathLike[str]) -> Sensor:
     if name not in known:
         raise InputError(f"there is no preset '{preset}'.{suggestion(name, known)} `tof-restir presets` lists them.")
     return read_preset(known[name])
+
+
+def user_preset_path(name: str) -> Path:
+    """Where a user's preset of this name is kept. No name leads out of the folder."""
+    stem = re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", unicodedata.normalize("NFC", name)).strip(". ")[:80]
+    if not stem.strip("_"):
+        raise InputError(f"'{name}' cannot be the name of a preset")
+    if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem.partition(".")[0], re.IGNORECASE):  # devices on Windows
+        stem = f"_{stem}"
+    return user_preset_folder() / f"{stem}.toml"
+
+
+def keep_copy(source: Path) -> Path:
+    """Copies a file, comments and all, among the user's presets. It never replaces one that differs."""
+    data = source.read_bytes()
+    for number in itertools.count(1):
+        path = user_preset_path(source.stem if number == 1 else f"{source.stem[:70]} {number}")
+        if not path.exists() or path.read_bytes() == data:
+            break
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)
+    return path

@@ -1,0 +1,70 @@
+"""Runs in a process of its own, with the stand-in driver on the library path. Prints its findings as JSON."""
+
+import json
+import sys
+import threading
+
+import numpy as np
+
+from tof_restir import Sensor, Settings, TofError
+from tof_restir.tof_restir_addon.cli.selftest import CASES, render_case
+from tof_restir.tof_restir_addon.devices.base import Buffer
+from tof_restir.tof_restir_addon.devices.cuda import CudaDevice
+from tof_restir.tof_restir_addon.devices.layout import pack
+from tof_restir.tof_restir_addon.render.renderer import Monitor, Renderer
+from tof_restir.tof_restir_addon.scene.sample_box import moving_box
+
+
+def error_of(action):
+    try:
+        action()
+    except TofError as error:
+        return str(error)
+    return None
+
+
+def compare():
+    launched, launch = set(), CudaDevice.launch
+    CudaDevice.launch = lambda device, kernel, *rest: (launched.add(kernel), launch(device, kernel, *rest))
+    results = {}
+
+    def work():
+        for name in CASES:
+            gpu, cpu = (render_case(name, device, 6) for device in ("cuda", "cpu"))
+            results[name] = bool(gpu.planes.any()) and all(np.array_equal(gpu[key], cpu[key]) for key in cpu)
+
+    # Blender renders on another thread than the one that may have opened the device.
+    render_case(next(iter(CASES)), "cuda", 1)
+    thread = threading.Thread(target=work)
+    thread.start()
+    thread.join()
+    return {"equal": results, "launched": sorted(launched)}
+
+
+def misuse():
+    from cuda.bindings import driver
+
+    device, host = CudaDevice(), np.zeros(1 << 16, np.float32)
+    small, before = device.allocate(16), device.free_memory()
+    device.allocate(1 << 20)
+    return {
+        "host pointer": error_of(lambda: device.launch("albedo_table", pack("AlbedoJob", albedos=host.ctypes.data), 0, 1)),
+        "long copy": error_of(lambda: device.download(Buffer(small.address, 32))),
+        "no context": driver.cuMemAlloc(16)[0].name,
+        "leaked": before - device.free_memory(),
+        "too much": error_of(lambda: device.allocate(1 << 40)),
+    }
+
+
+def choose():
+    notes = []
+    monitor = Monitor()
+    monitor.note = notes.append
+    scene, sensor = next(moving_box(1)), Sensor(measurement="transient", bins=int(sys.argv[2]), source="flood")
+    explicit = error_of(lambda: Renderer().render(scene, sensor, Settings(device="cuda", samples=1)))
+    automatic = Renderer().render(scene, Sensor(source="flood"), Settings(samples=1), monitor=monitor)
+    return {"explicit": explicit, "automatic": automatic.metadata["device"], "notes": notes}
+
+
+if __name__ == "__main__":
+    print(json.dumps({"compare": compare, "misuse": misuse, "choose": choose}[sys.argv[1]]()))

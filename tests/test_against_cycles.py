@@ -1,0 +1,126 @@
+"""Steady equals Cycles' image of the same lights."""
+
+import bpy
+import numpy as np
+import pytest
+from staging import Heard, add, add_camera, add_light, cycles, f12, new_material, paint, set_inputs
+
+GREY, ORANGE = (0.6, 0.6, 0.6, 1), (0.8, 0.4, 0.1, 1)
+
+
+def assert_equals_cycles(scene, samples=256):
+    scene.render.resolution_x = scene.render.resolution_y = 32
+    scene.tof_restir.samples, scene.tof_restir.steady_share = samples, 1.0
+    with Heard() as warnings:
+        ours = f12()["Steady"]
+    assert warnings == []
+    theirs = cycles(samples)
+    ours, theirs = (image.reshape(4, 8, 4, 8).mean(axis=(1, 3)) for image in (ours, theirs))
+    assert ours.mean() == pytest.approx(theirs.mean(), rel=0.02)
+    assert np.abs(ours - theirs).sum() < 0.03 * theirs.sum()
+
+
+@pytest.fixture
+def ball(scene):
+    """It fills most of the view, in front of a grey floor."""
+    add_camera((0, 0, 4))
+    add_light(location=(1.5, 1, 3))
+    paint(add("plane", size=8, location=(0, 0, -1.2)), "BsdfDiffuse", "Floor", Color=GREY)
+    ball = add("uv_sphere", radius=1.1, segments=64, ring_count=32)
+    bpy.ops.object.shade_smooth()
+    return ball
+
+
+SHADERS = {
+    "diffuse": ("BsdfDiffuse", {"Color": ORANGE}),
+    "glossy": ("BsdfGlossy", {"Color": GREY, "Roughness": 0.6}),
+    "mirror": ("BsdfGlossy", {"Color": GREY, "Roughness": 0.0}),
+    "glass": ("BsdfGlass", {"Roughness": 0.0}),
+    "rough glass": ("BsdfGlass", {"Roughness": 0.6}),
+    "plastic": ("BsdfPrincipled", {"Base_Color": ORANGE}),
+    "dark, specular": ("BsdfPrincipled", {"Base_Color": (0.02, 0.02, 0.02, 1), "Roughness": 0.8, "Specular_IOR_Level": 1.0, "IOR": 1.8}),
+    "lacquer": ("BsdfPrincipled", {"Base_Color": GREY, "Roughness": 0.0}),
+    "metal": ("BsdfPrincipled", {"Base_Color": GREY, "Metallic": 1.0, "Roughness": 0.7}),
+    "mixed": ("BsdfPrincipled", {"Base_Color": GREY, "Metallic": 0.3, "Transmission_Weight": 0.5}),
+    "alpha": ("BsdfPrincipled", {"Base_Color": GREY, "Alpha": 0.4}),
+}
+
+
+@pytest.mark.parametrize("name", SHADERS)
+def test_each_shader(scene, ball, name):
+    kind, inputs = SHADERS[name]
+    paint(ball, kind, **inputs)
+    assert_equals_cycles(scene)
+
+
+def test_no_material_and_an_empty_slot(scene, ball):
+    add("cube", size=0.8, location=(-0.6, -0.6, 1)).data.materials.append(None)
+    assert_equals_cycles(scene)
+
+
+def test_a_stretched_soft_spot_and_a_coloured_lamp_in_centimetres(scene, ball):
+    paint(ball, "BsdfDiffuse", Color=GREY)
+    add_light("SPOT", (-0.5, 0, 3), spot_size=0.7, spot_blend=0.6, energy=400, color=(0.2, 0.9, 0.4)).scale = (1.6, 0.7, 1)
+    scene.unit_settings.scale_length = 0.01
+    assert_equals_cycles(scene)
+
+
+def image(values, name, **options):
+    picture = bpy.data.images.new(name, values.shape[1], values.shape[0], alpha=True, **options)
+    picture.pixels.foreach_set(values.astype(np.float32).ravel())
+    picture.pack()
+    return picture
+
+
+@pytest.mark.parametrize("extension", ["REPEAT", "EXTEND", "CLIP", "MIRROR"])
+def test_a_packed_image_through_a_mapping_a_reroute_and_a_group(scene, extension):
+    add_camera((0, 0, 3))
+    add_light()
+    node, finish = new_material(add("plane"))
+    values = np.random.default_rng(0).uniform(0.3, 1, (3, 4, 4))
+    values[..., 3] = 1
+    mapping = node("Mapping", Vector=node("TexCoord").outputs["UV"], Location=(0.1, -0.3, 0), Rotation=(0, 0, 0.5), Scale=(1.5, 2, 1))
+    texture = node("TexImage", Vector=mapping.outputs[0])
+    texture.image, texture.extension = image(values, "Patches"), extension
+
+    tree = bpy.data.node_groups.new("Tint", "ShaderNodeTree")
+    tree.interface.new_socket("Color", in_out="INPUT", socket_type="NodeSocketColor")
+    tree.interface.new_socket("Shader", in_out="OUTPUT", socket_type="NodeSocketShader")
+    reroute = tree.nodes.new("NodeReroute")
+    tree.links.new(tree.nodes.new("NodeGroupInput").outputs[0], reroute.inputs[0])
+    tint = set_inputs(tree.nodes.new("ShaderNodeMixRGB"), Color1=reroute.outputs[0], Color2=ORANGE)
+    tint.blend_type = "MULTIPLY"
+    diffuse = set_inputs(tree.nodes.new("ShaderNodeBsdfDiffuse"), Color=tint.outputs[0])
+    set_inputs(tree.nodes.new("NodeGroupOutput"), Shader=diffuse.outputs[0])
+    group = node("Group")
+    group.node_tree = tree
+    finish(set_inputs(group, Color=texture.outputs["Color"]))
+    assert_equals_cycles(scene, 32)
+
+
+def test_mixed_added_and_transparent_shaders_with_a_colour_attribute(scene, ball):
+    colors = ball.data.color_attributes.new("Tint", "FLOAT_COLOR", "POINT")
+    for vertex, item in zip(ball.data.vertices, colors.data, strict=True):
+        item.color = (*[0.35 + 0.3 * vertex.co.x] * 3, 1)
+    node, finish = new_material(ball)
+    attribute = node("VertexColor")
+    attribute.layer_name = "Tint"
+    added, mixed = node("AddShader"), node("MixShader")
+    links = added.id_data.links
+    links.new(node("BsdfDiffuse", Color=attribute.outputs[0]).outputs[0], added.inputs[0])
+    links.new(node("BsdfGlossy", Color=(0.2, 0.2, 0.2, 1)).outputs[0], added.inputs[1])
+    links.new(added.outputs[0], mixed.inputs[1])
+    links.new(node("BsdfTransparent", Color=GREY).outputs[0], mixed.inputs[2])
+    mixed.inputs[0].default_value = 0.3
+    finish(mixed)
+    assert_equals_cycles(scene)
+
+
+def test_a_normal_map(scene):
+    add_camera((0, 0, 3))
+    add_light(location=(2, 1, 2))
+    node, finish = new_material(add("plane", rotation=(0, 0, 0.6)))
+    texture = node("TexImage")
+    texture.image = image(np.array([[(0.65, 0.5, 0.95, 1), (0.5, 0.35, 0.95, 1)]]), "Normals", is_data=True)
+    finish(node("BsdfDiffuse", Normal=node("NormalMap", Color=texture.outputs[0], Strength=0.8).outputs[0]))
+    assert_equals_cycles(scene, 32)

@@ -1,0 +1,25 @@
+"""A sensor's settings in everyday terms."""
+
+from .model import Sensor
+
+# Combined, Steady, Range, Depth, Normal and RadialVelocity.
+_OTHER_CHANNELS = 11
+
+
+def readable_size(nbytes: float) -> str:
+    return f"{nbytes / 2**30:,.1f} GiB" if nbytes >= 2**30 else f"{nbytes / 2**20:,.1f} MiB"
+
+
+def window_meaning(sensor: Sensor) -> str:
+    """The ranges or speeds of the surfaces that the sensor sees directly, if its source is beside it."""
+    low, high = min(sensor.centers) - sensor.width / 2, max(sensor.centers) + sensor.width / 2
+    if sensor.is_doppler:
+        per_mhz = sensor.wavelength_nm * 1e-3 / 2
+        return f"Approach speeds of {low * per_mhz:.4g} to {high * per_mhz:.4g} m/s"
+    return f"Ranges of {max(low, 0) / 2:.5g} to {high / 2:.5g} m" + (", with a light at the camera" if sensor.source == "scene" else "")
+
+
+def output_summary(sensor: Sensor, resolution: tuple[int, ...]) -> str:
+    width, height = resolution
+    size = readable_size(4 * width * height * (sensor.window_count + _OTHER_CHANNELS))
+    return f"{width} x {height} x {sensor.window_count}, up to {size} a frame"

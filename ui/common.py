@@ -1,0 +1,61 @@
+"""What the panels and operators share."""
+
+import textwrap
+from typing import Any
+
+import bpy
+
+from ..tof_restir_addon.blender.engine import ENGINE_ID
+from ..tof_restir_addon.errors import InputError, TofError
+
+
+class EnginePanel:
+    """A panel of the Properties editor that shows only under this engine."""
+
+    bl_space_type = "PROPERTIES"
+    bl_region_type = "WINDOW"
+    #: The member of the context that must exist.
+    subject = "scene"
+    layout: Any
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool(context.engine == ENGINE_ID and getattr(context, cls.subject, None))
+
+    def split_layout(self) -> Any:
+        self.layout.use_property_split = True
+        return self.layout
+
+
+class CheckedOperator:
+    """An operator whose errors are messages, not tracebacks."""
+
+    report: Any
+
+    def run(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[str]:
+        try:
+            self.run(context)
+        except TofError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+
+def camera_in(context: Any) -> Any:
+    """The camera object whose panel this is, or else the scene's."""
+    for obj in (getattr(context, "object", None) if getattr(context, "camera", None) else None, context.scene.camera):
+        if obj and obj.type == "CAMERA":
+            return obj
+    raise InputError("the scene has no camera")
+
+
+def paragraph(layout: Any, text: str, icon: str = "NONE") -> None:
+    """Blender cuts a label off where this wraps it."""
+    region, scale = bpy.context.region, bpy.context.preferences.system.ui_scale or 1.0
+    column = layout.column(align=True)
+    for line in textwrap.wrap(text, max(int(((region.width if region else 400) / scale - 60) / 6.2), 16)):
+        column.label(text=line, icon=icon)
+        icon = "NONE" if icon == "NONE" else "BLANK1"

@@ -1,0 +1,153 @@
+"""The preset menu, over TOML files. Blender's own presets are scripts; these are data and never run."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, StringProperty
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..tof_restir_addon.blender.properties import apply_sensor, fits_window, sensor_of
+from ..tof_restir_addon.errors import InputError
+from ..tof_restir_addon.folders import user_preset_folder
+from ..tof_restir_addon.sensor import presets
+from ..tof_restir_addon.sensor.model import Sensor
+from .common import CheckedOperator, camera_in
+
+_TOML_ONLY = {"filter_glob": StringProperty(default="*.toml", options={"HIDDEN"})}
+
+
+def _apply(context: Any, sensor: Sensor) -> None:
+    camera = camera_in(context)
+    apply_sensor(camera.data, sensor)
+    if sensor.resolution and camera == context.scene.camera:
+        render = context.scene.render
+        (render.resolution_x, render.resolution_y), render.resolution_percentage = sensor.resolution, 100
+
+
+def _current_sensor(context: Any) -> Sensor:
+    """A window that follows the scene is saved where it is now."""
+    from ..tof_restir_addon.blender.placing import fitted_to_scene
+
+    camera = camera_in(context)
+    try:
+        return fitted_to_scene(context, camera) if fits_window(camera.data) else sensor_of(camera.data)
+    except InputError:
+        return sensor_of(camera.data)
+
+
+class TOF_RESTIR_OT_apply_preset(CheckedOperator, bpy.types.Operator):
+    """Give the camera this sensor"""
+
+    bl_idname = "tof_restir.apply_preset"
+    bl_label = "Apply Sensor Preset"
+    bl_options = {"UNDO"}
+    __annotations__ = {"preset": StringProperty(name="Preset", description="A preset's name, or its file")}
+
+    @classmethod
+    def description(cls, context: Any, properties: Any) -> str:
+        try:
+            return presets.load_sensor(properties.preset).description or "Give the camera this sensor"
+        except InputError as error:
+            return str(error)
+
+    def run(self, context: Any) -> None:
+        _apply(context, presets.load_sensor(self.preset))
+
+
+class TOF_RESTIR_OT_save_preset(CheckedOperator, bpy.types.Operator):
+    """Save this sensor among your own presets"""
+
+    bl_idname = "tof_restir.save_preset"
+    bl_label = "Save Sensor Preset"
+    __annotations__ = {
+        "name": StringProperty(name="Name", description="What the preset is called"),
+        "overwrite": BoolProperty(name="Replace", description="Replace your preset of this name", options={"SKIP_SAVE"}),
+    }
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        return context.window_manager.invoke_props_dialog(self)
+
+    def run(self, context: Any) -> None:
+        path = presets.user_preset_path(self.name)
+        if path.exists() and not self.overwrite:
+            raise InputError(f"you have a preset '{path.stem}' already. Choose another name, or tick Replace")
+        presets.save_sensor(replace(_current_sensor(context), name=self.name), path)
+        camera_in(context).data.tof_restir.name = self.name
+
+
+class TOF_RESTIR_OT_remove_preset(CheckedOperator, bpy.types.Operator):
+    """Delete this preset of yours"""
+
+    bl_idname = "tof_restir.remove_preset"
+    bl_label = "Remove Sensor Preset"
+    __annotations__ = {"name": StringProperty(name="Name")}
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        return context.window_manager.invoke_confirm(self, event)
+
+    def run(self, context: Any) -> None:
+        try:
+            presets.user_preset_path(self.name).unlink()
+        except OSError as error:
+            raise InputError(f"cannot remove your preset '{self.name}': {error.strerror}") from error
+
+
+class TOF_RESTIR_OT_import_preset(CheckedOperator, bpy.types.Operator, ImportHelper):
+    """Apply a TOML file, and add it to your own presets"""
+
+    bl_idname = "tof_restir.import_preset"
+    bl_label = "Import Sensor Preset"
+    bl_options = {"UNDO"}
+    __annotations__ = dict(_TOML_ONLY)
+
+    def run(self, context: Any) -> None:
+        source = Path(bpy.path.abspath(self.filepath))
+        sensor = presets.read_preset(source)
+        _apply(context, sensor)
+        presets.keep_copy(source)
+
+
+class TOF_RESTIR_OT_export_preset(CheckedOperator, bpy.types.Operator, ExportHelper):
+    """Write this sensor to a TOML file, for others or for the command line"""
+
+    bl_idname = "tof_restir.export_preset"
+    bl_label = "Export Sensor Preset"
+    filename_ext = ".toml"
+    __annotations__ = dict(_TOML_ONLY)
+
+    def run(self, context: Any) -> None:
+        presets.save_sensor(_current_sensor(context), bpy.path.abspath(self.filepath))
+
+
+class TOF_RESTIR_PT_presets(bpy.types.Panel):
+    bl_label = "Sensor Presets"
+    bl_space_type = "PROPERTIES"
+    bl_region_type = "HEADER"
+    bl_ui_units_x = 13
+
+    def draw(self, context: Any) -> None:
+        layout = self.layout
+        layout.emboss = "PULLDOWN_MENU"
+        column = layout.column(align=True)
+        for path in presets.preset_files().values():
+            try:
+                label, icon = presets.read_preset(path).name or path.stem, "NONE"
+            except InputError:
+                label, icon = path.name, "ERROR"
+            row = column.row(align=True)
+            row.operator("tof_restir.apply_preset", text=label, icon=icon, translate=False).preset = str(path)
+            if path.parent == user_preset_folder():
+                row.operator("tof_restir.remove_preset", text="", icon="REMOVE").name = path.stem
+        layout.separator()
+        column = layout.column(align=True)
+        column.operator("tof_restir.save_preset", text="Save As...", icon="ADD")
+        column.operator("tof_restir.import_preset", text="Import...", icon="IMPORT")
+        column.operator("tof_restir.export_preset", text="Export...", icon="EXPORT")
+
+
+CLASSES = (
+    TOF_RESTIR_OT_apply_preset, TOF_RESTIR_OT_save_preset, TOF_RESTIR_OT_remove_preset,
+    TOF_RESTIR_OT_import_preset, TOF_RESTIR_OT_export_preset, TOF_RESTIR_PT_presets,
+)

@@ -1,0 +1,77 @@
+"""Sampling and device on the render tab, the EXR's folder on the output tab, and passes on the view layer."""
+
+from typing import Any
+
+import bpy
+
+from ..tof_restir_addon.blender.properties import PASS_FLAGS
+from .common import EnginePanel, paragraph
+
+
+def _draw(layout: Any, settings: Any, *groups: tuple[str, ...]) -> None:
+    for names in filter(None, groups):
+        column = layout.column()
+        for name in names:
+            column.prop(settings, name)
+
+
+class TOF_RESTIR_PT_sampling(EnginePanel, bpy.types.Panel):
+    bl_label = "Sampling"
+    bl_context = "render"
+
+    def draw(self, context: Any) -> None:
+        settings = context.scene.tof_restir
+        reuse = ("temporal", *(("warm_up",) if settings.temporal != "off" else ())) if settings.method != "path" else ()
+        _draw(self.split_layout(), settings, ("device",), ("samples", "time_limit_s", "seed"), ("max_bounces", "indirect_only"), ("method", *reuse))
+
+
+class TOF_RESTIR_PT_advanced(EnginePanel, bpy.types.Panel):
+    bl_label = "Advanced"
+    bl_context = "render"
+    bl_parent_id = "TOF_RESTIR_PT_sampling"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        layout, settings, camera = self.split_layout(), context.scene.tof_restir, context.scene.camera
+        is_histogram = bool(camera and camera.type == "CAMERA" and camera.data.tof_restir.measurement in ("transient", "doppler_spectrum"))
+        reuses, shrinks = settings.method != "path", settings.init == "shrink"
+        paragraph(layout, "A value of 0 is chosen automatically")
+        _draw(
+            layout, settings,
+            ("init", "candidates") + ("source_bounces",) * (settings.init != "direct") + ("shrink_factor", "shrink_share") * shrinks,
+            ("spatial_reuse",) * reuses + ("spatial_rounds", "neighbors", "radius_px") * (reuses and settings.spatial_reuse != "off"),
+            ("confidence_cap",) * (reuses and settings.temporal != "off") + ("bin_reuse",) * (reuses and is_histogram),
+            ("gauge", "chart") * (settings.method in ("auto", "restir") or shrinks),
+            ("kde",) * (is_histogram or settings.kde) + ("steady_share", "ray_tracer", "threads"),
+        )
+        if shrinks and settings.shrink_share == 1:
+            paragraph(layout, "A shrink share of 1 is biased", "ERROR")
+
+
+class TOF_RESTIR_PT_output(EnginePanel, bpy.types.Panel):
+    bl_label = "ToF Output"
+    bl_context = "output"
+
+    def draw(self, context: Any) -> None:
+        from ..tof_restir_addon.blender.output import apart_from_blenders, output_folder
+
+        layout, scene = self.split_layout(), context.scene
+        layout.prop(scene.tof_restir, "output_folder")
+        paragraph(layout, f"Every render also writes {apart_from_blenders(output_folder(scene), scene) / 'frame_####.exr'}", "INFO")
+
+
+class TOF_RESTIR_PT_passes(EnginePanel, bpy.types.Panel):
+    bl_label = "Passes"
+    bl_context = "view_layer"
+    subject = "view_layer"
+
+    def draw(self, context: Any) -> None:
+        layout = self.split_layout()
+        layout.use_property_decorate = False
+        column = layout.column(heading="Compositor", align=True)
+        for flag in PASS_FLAGS:
+            column.prop(context.view_layer.tof_restir, flag)
+        paragraph(layout, "The EXR file always holds every pass", "INFO")
+
+
+CLASSES = (TOF_RESTIR_PT_sampling, TOF_RESTIR_PT_advanced, TOF_RESTIR_PT_output, TOF_RESTIR_PT_passes)

@@ -1,0 +1,134 @@
+"""The sensor on the camera, and its part of lights and materials."""
+
+from typing import Any
+
+import bpy
+
+from ..tof_restir_addon.blender.properties import WINDOW_SETTINGS, fits_window, more_values, sensor_of, use_flag
+from ..tof_restir_addon.declared import ANY_LENGTH
+from ..tof_restir_addon.errors import InputError
+from ..tof_restir_addon.sensor.meaning import output_summary, window_meaning
+from ..tof_restir_addon.sensor.model import SENSOR_SETTINGS, Sensor
+from ..tof_restir_addon.sensor.preset_format import in_nanoseconds
+from .common import EnginePanel, paragraph
+
+
+def _draw_setting(layout: Any, group: Any, name: str) -> None:
+    declaration = SENSOR_SETTINGS[name]
+    shown = in_nanoseconds(name) if declaration.is_path_length and group.length_unit == "ns" else name
+    if declaration.optional:
+        layout.prop(group, use_flag(name))
+        if not getattr(group, use_flag(name)):
+            return
+    if declaration.size != ANY_LENGTH:
+        layout.prop(group, shown)
+        return
+    column = layout.column(align=True)
+    for index, item in enumerate([group, *getattr(group, more_values(name))]):
+        row = column.row(align=True)
+        row.prop(item, shown, **({"text": " "} if index else {}))
+        button = row.operator("tof_restir.remove_value" if index else "tof_restir.add_value", text="", icon="X" if index else "ADD")
+        button.setting = name
+        if index:
+            button.index = index - 1
+        else:
+            button.step = getattr(group, name.replace("center", "width")) if name.startswith("center") else 20.0
+
+
+def _draw_table(layout: Any, group: Any, table: str, without: tuple[str, ...] = ()) -> None:
+    """The settings of a preset's table that apply."""
+    for name, declaration in SENSOR_SETTINGS.items():
+        applies = not declaration.types or getattr(group, declaration.table) in declaration.types
+        if declaration.table == table and applies and name not in without:
+            _draw_setting(layout, group, name)
+
+
+class _CameraPanel(EnginePanel):
+    bl_context = "data"
+    subject = "camera"
+
+
+class TOF_RESTIR_PT_sensor(_CameraPanel, bpy.types.Panel):
+    bl_label = "ToF Sensor"
+
+    def draw_header_preset(self, context: Any) -> None:
+        self.layout.emboss = "NONE"
+        self.layout.popover("TOF_RESTIR_PT_presets", text=context.camera.tof_restir.name or "Presets", icon="PRESET")
+
+    def draw(self, context: Any) -> None:
+        layout, group = self.split_layout(), context.camera.tof_restir
+        follows = fits_window(context.camera)
+        layout.prop(group, "measurement")
+        layout.prop(group, "fit_window")
+        if group.measurement.startswith("doppler"):
+            layout.prop(group, "wavelength_nm")
+        else:
+            layout.row().prop(group, "length_unit", expand=True)
+        _draw_table(layout, group, "measurement", ("measurement", *(WINDOW_SETTINGS if follows else ())))
+        row = layout.row(align=True)
+        row.operator("tof_restir.fit_to_scene")
+        row.operator("tof_restir.gate_on_object")
+        try:
+            self._draw_meaning(layout.box(), context.scene, sensor_of(context.camera), follows)
+        except InputError as error:
+            paragraph(layout, str(error), "ERROR")
+
+    @staticmethod
+    def _draw_meaning(layout: Any, scene: Any, sensor: Sensor, follows: bool) -> None:
+        from ..tof_restir_addon.blender.camera import output_resolution
+
+        paragraph(layout, "Placed on the scene's light in each frame" if follows else window_meaning(sensor.at_frame(scene.frame_current)), "INFO")
+        paragraph(layout, output_summary(sensor, sensor.resolution or output_resolution(scene)), "FILE_IMAGE")
+
+
+class TOF_RESTIR_PT_source(_CameraPanel, bpy.types.Panel):
+    bl_label = "Source"
+    bl_parent_id = "TOF_RESTIR_PT_sensor"
+
+    def draw(self, context: Any) -> None:
+        layout, group = self.split_layout(), context.camera.tof_restir
+        _draw_table(layout, group, "source")
+        if not group.measurement.startswith("doppler"):
+            layout.prop(group, "wavelength_nm")
+        layout.prop(group, "channel")
+
+
+class TOF_RESTIR_PT_optics(_CameraPanel, bpy.types.Panel):
+    bl_label = "Resolution and Field of View"
+    bl_parent_id = "TOF_RESTIR_PT_sensor"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        _draw_table(self.split_layout(), context.camera.tof_restir, "camera")
+
+
+class TOF_RESTIR_PT_light(EnginePanel, bpy.types.Panel):
+    bl_label = "ToF Pulse"
+    bl_context = "data"
+    subject = "light"
+
+    def draw(self, context: Any) -> None:
+        layout, light, camera = self.split_layout(), context.light, context.scene.camera
+        layout.prop(light.tof_restir, "emits")
+        if not light.tof_restir.emits:
+            return
+        layout.prop(light.tof_restir, "is_laser")
+        if camera and camera.type == "CAMERA" and camera.data.tof_restir.source != "scene":
+            paragraph(layout, "Unused: the sensor has its own source", "INFO")
+        elif light.type == "SUN" and not light.tof_restir.is_laser:
+            paragraph(layout, "Unused: sunlight has no path length", "INFO")
+
+
+class TOF_RESTIR_PT_material(EnginePanel, bpy.types.Panel):
+    bl_label = "ToF Reflectance"
+    bl_context = "material"
+    subject = "material"
+
+    def draw(self, context: Any) -> None:
+        layout, settings = self.split_layout(), context.material.tof_restir
+        layout.prop(settings, "use_reflectance")
+        if settings.use_reflectance:
+            layout.prop(settings, "reflectance")
+
+
+CLASSES = (TOF_RESTIR_PT_sensor, TOF_RESTIR_PT_source, TOF_RESTIR_PT_optics, TOF_RESTIR_PT_light, TOF_RESTIR_PT_material)
