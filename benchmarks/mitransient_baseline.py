@@ -18,7 +18,9 @@ _SPOT_SIDE_M = 1e-3
 
 def _mitsuba() -> Any:
     # Dr.Jit aborts on LLVM 15, which it would otherwise find first on Debian 12.
-    for library in sorted(Path("/usr/lib").glob("*/libLLVM*19*.so*")) + sorted(Path("/usr/lib").glob("*/libLLVM.so.19*")):
+    for library in sorted(Path("/usr/lib").glob("*/libLLVM*19*.so*")) + sorted(
+        Path("/usr/lib").glob("*/libLLVM.so.19*")
+    ):
         os.environ.setdefault("DRJIT_LIBLLVM_PATH", str(library))
     import mitsuba
 
@@ -37,7 +39,9 @@ def _meshes(mi: Any, scene: Scene) -> dict[str, Any]:
     groups: dict[float, list[Array]] = {}
     for row, matrix in enumerate(scene.instances.to_world):
         mesh = scene.meshes[scene.instances.mesh[row]]
-        groups.setdefault(_albedo(scene, row), []).append((mesh.positions @ matrix[:, :3].T + matrix[:, 3])[mesh.triangles])
+        groups.setdefault(_albedo(scene, row), []).append(
+            (mesh.positions @ matrix[:, :3].T + matrix[:, 3])[mesh.triangles]
+        )
     shapes = {}
     for index, (albedo, parts) in enumerate(groups.items()):
         corners = np.concatenate(parts).astype(np.float32)
@@ -45,7 +49,10 @@ def _meshes(mi: Any, scene: Scene) -> dict[str, Any]:
         properties["bsdf"] = mi.load_dict({"type": "twosided", "side": {"type": "diffuse", "reflectance": albedo}})
         shape = mi.Mesh(f"mesh_{index}", 3 * len(corners), len(corners), props=properties)
         parameters = mi.traverse(shape)
-        parameters["vertex_positions"], parameters["faces"] = corners.ravel(), np.arange(3 * len(corners), dtype=np.uint32)
+        parameters["vertex_positions"], parameters["faces"] = (
+            corners.ravel(),
+            np.arange(3 * len(corners), dtype=np.uint32),
+        )
         parameters.update()
         shapes[f"mesh_{index}"] = shape
     return shapes
@@ -55,13 +62,19 @@ def _source(mi: Any, scene: Scene, sensor: Sensor, spot: Array) -> tuple[dict[st
     """The emitter, and the length that light has covered when it leaves it."""
     if sensor.source == "scene":
         (light,) = scene.lights
-        return {"type": "point", "position": light.pose.position.tolist(), "intensity": {"type": "spectrum", "value": light.strength}}, 0.0
+        return {
+            "type": "point",
+            "position": light.pose.position.tolist(),
+            "intensity": {"type": "spectrum", "value": light.strength},
+        }, 0.0
     normal = spot["normal"] * -np.sign(spot["normal"] @ spot["axis"])
     position = spot["position"] + 1e-4 * normal
     radiance = float(spot["strength"]) * _albedo(scene, spot["hit"]["instance"]) / (math.pi * _SPOT_SIDE_M**2)
     placement = mi.ScalarTransform4f().look_at(position.tolist(), (position + normal).tolist(), [0.6, 0.0, 0.8])
     emitter = {"type": "area", "radiance": {"type": "spectrum", "value": radiance}}
-    return {"type": "rectangle", "to_world": placement.scale(_SPOT_SIDE_M / 2), "emitter": emitter}, float(spot["beam_length"])
+    return {"type": "rectangle", "to_world": placement.scale(_SPOT_SIDE_M / 2), "emitter": emitter}, float(
+        spot["beam_length"]
+    )
 
 
 class Mitransient:
@@ -70,20 +83,44 @@ class Mitransient:
         self._mi = mi = _mitsuba()
         camera, pose = scene.camera, scene.camera.pose.to_world
         source, lead = _source(mi, scene, sensor, emitter)
-        start, width = (sensor.start_m, sensor.bin_width_m) if sensor.is_histogram else (sensor.center_m[0] - sensor.width_m / 2, sensor.width_m)
+        start, width = (
+            (sensor.start_m, sensor.bin_width_m)
+            if sensor.is_histogram
+            else (sensor.center_m[0] - sensor.width_m / 2, sensor.width_m)
+        )
         film = {
-            "type": "transient_hdr_film", "width": camera.resolution[0], "height": camera.resolution[1], "rfilter": {"type": "box"},
-            "temporal_bins": sensor.window_count, "start_opl": start - lead, "bin_width_opl": width,
+            "type": "transient_hdr_film",
+            "width": camera.resolution[0],
+            "height": camera.resolution[1],
+            "rfilter": {"type": "box"},
+            "temporal_bins": sensor.window_count,
+            "start_opl": start - lead,
+            "bin_width_opl": width,
         }
-        view = mi.ScalarTransform4f().look_at(pose[:, 3].tolist(), (pose[:, 3] - pose[:, 2]).tolist(), pose[:, 1].tolist())
+        view = mi.ScalarTransform4f().look_at(
+            pose[:, 3].tolist(), (pose[:, 3] - pose[:, 2]).tolist(), pose[:, 1].tolist()
+        )
         fov = math.degrees(2 * math.atan(camera.frustum[1]))
-        self._scene = mi.load_dict({
-            "type": "scene",
-            "integrator": {"type": "transient_path", "max_depth": max_bounces + 1, "discard_direct_light": sensor.source == "laser"},
-            "sensor": {"type": "perspective", "fov": fov, "fov_axis": "x", "near_clip": 1e-4, "to_world": view, "film": film},
-            "source": source,
-            **_meshes(mi, scene),
-        })
+        self._scene = mi.load_dict(
+            {
+                "type": "scene",
+                "integrator": {
+                    "type": "transient_path",
+                    "max_depth": max_bounces + 1,
+                    "discard_direct_light": sensor.source == "laser",
+                },
+                "sensor": {
+                    "type": "perspective",
+                    "fov": fov,
+                    "fov_axis": "x",
+                    "near_clip": 1e-4,
+                    "to_world": view,
+                    "film": film,
+                },
+                "source": source,
+                **_meshes(mi, scene),
+            }
+        )
 
     def render(self, samples: int, seed: int) -> tuple[Array, float]:
         """(H, W, B) and the seconds taken. The first call with a number of samples also compiles."""

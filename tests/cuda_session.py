@@ -48,7 +48,9 @@ def misuse():
     small, before = device.allocate(16), device.free_memory()
     device.allocate(1 << 20)
     return {
-        "host pointer": error_of(lambda: device.launch("albedo_table", pack("AlbedoJob", albedos=host.ctypes.data), 0, 1)),
+        "host pointer": error_of(
+            lambda: device.launch("albedo_table", pack("AlbedoJob", albedos=host.ctypes.data), 0, 1)
+        ),
         "long copy": error_of(lambda: device.download(Buffer(small.address, 32))),
         "no context": driver.cuMemAlloc(16)[0].name,
         "leaked": before - device.free_memory(),

@@ -6,7 +6,15 @@ import numpy as np
 
 from tof_restir import Sensor, Settings
 from tof_restir.tof_restir_addon.render.renderer import Renderer
-from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, cube_faces, looking_at, perspective, placed, quads
+from tof_restir.tof_restir_addon.scene.assembly import (
+    Part,
+    assemble,
+    cube_faces,
+    looking_at,
+    perspective,
+    placed,
+    quads,
+)
 from tof_restir.tof_restir_addon.scene.materials import Closure, Input, Material
 from tof_restir.tof_restir_addon.scene.model import Light, Mesh
 
@@ -19,7 +27,9 @@ OPEN_GATE = Sensor(center_m=500.0, width_m=1000.0)
 
 
 def material(kind="diffuse", color=0.7, multiscatter=False, **inputs):
-    return Material((Closure(kind, Input(color), multiscatter=multiscatter, **{k: Input(v) for k, v in inputs.items()}),))
+    return Material(
+        (Closure(kind, Input(color), multiscatter=multiscatter, **{k: Input(v) for k, v in inputs.items()}),)
+    )
 
 
 MATTE = material()
@@ -47,7 +57,9 @@ def grid_mesh(points):
 def bumpy_ball(steps=96, bumps=0.04):
     theta, phi = np.meshgrid(np.linspace(0, np.pi, steps), np.linspace(0, 2 * np.pi, 2 * steps), indexing="ij")
     radius = 1 + bumps * np.sin(5 * theta) ** 2 * np.sin(4 * phi)
-    return grid_mesh(radius[..., None] * np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1))
+    return grid_mesh(
+        radius[..., None] * np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
+    )
 
 
 def box_scene(*parts, walls=MATTE, size=24, eye=(0, -2.6, 0), light=(0.1, -0.5, 0.6)):
@@ -75,19 +87,25 @@ def scaled(scene, factor):
     return replace(
         scene,
         instances=replace(scene.instances, to_world=scene.instances.to_world * factor),
-        lights=tuple(replace(light, pose=pose(light.pose), strength=light.strength * factor**2) for light in scene.lights),
+        lights=tuple(
+            replace(light, pose=pose(light.pose), strength=light.strength * factor**2) for light in scene.lights
+        ),
         camera=replace(scene.camera, pose=pose(scene.camera.pose)),
     )
 
 
 def render(scene, sensor, renderer=None, frame=1, **settings):
-    return (renderer or Renderer()).render(scene, sensor, Settings(**{"device": "cpu", "max_bounces": 4} | settings), frame)
+    return (renderer or Renderer()).render(
+        scene, sensor, Settings(**{"device": "cpu", "max_bounces": 4} | settings), frame
+    )
 
 
 def runs(scene, sensor, count=8, first_seed=0, **settings):
     """Independent renders, of shape (count, windows, height, width)."""
     renderer = Renderer()
-    return np.array([render(scene, sensor, renderer, seed=first_seed + i, **settings).planes for i in range(count)], float)
+    return np.array(
+        [render(scene, sensor, renderer, seed=first_seed + i, **settings).planes for i in range(count)], float
+    )
 
 
 def bias(tested, reference):

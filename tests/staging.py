@@ -92,7 +92,9 @@ def animate(owner, path, keys):
 
 def curves_of(data):
     action = data.animation_data.action
-    return [curve for layer in action.layers for strip in layer.strips for bag in strip.channelbags for curve in bag.fcurves]
+    return [
+        curve for layer in action.layers for strip in layer.strips for bag in strip.channelbags for curve in bag.fcurves
+    ]
 
 
 def saved(frame):
@@ -128,7 +130,9 @@ def cycles(samples=256):
     settings.samples, settings.use_denoising, settings.use_adaptive_sampling = samples, False, False
     settings.pixel_filter_type, settings.filter_width = "BOX", 1.0
     settings.sample_clamp_indirect = settings.blur_glossy = 0
-    settings.max_bounces = settings.diffuse_bounces = settings.glossy_bounces = settings.transmission_bounces = scene.tof_restir.max_bounces - 1
+    settings.max_bounces = settings.diffuse_bounces = settings.glossy_bounces = settings.transmission_bounces = (
+        scene.tof_restir.max_bounces - 1
+    )
     bpy.ops.render.render()
     channels = blenders_result(saved(0).with_name("cycles.exr"))
     scene.render.engine = "TOF_RESTIR"

@@ -36,9 +36,12 @@ SHADERS = {
     "glossy": ("BsdfGlossy", {"Color": GREY, "Roughness": 0.6}),
     "mirror": ("BsdfGlossy", {"Color": GREY, "Roughness": 0.0}),
     "glass": ("BsdfGlass", {"Roughness": 0.0}),
-    "rough glass": ("BsdfGlass", {"Roughness": 0.6}),
+    "rough glass": ("BsdfGlass", {"Roughness": 0.4}),
     "plastic": ("BsdfPrincipled", {"Base_Color": ORANGE}),
-    "dark, specular": ("BsdfPrincipled", {"Base_Color": (0.02, 0.02, 0.02, 1), "Roughness": 0.8, "Specular_IOR_Level": 1.0, "IOR": 1.8}),
+    "dark, specular": (
+        "BsdfPrincipled",
+        {"Base_Color": (0.02, 0.02, 0.02, 1), "Roughness": 0.8, "Specular_IOR_Level": 1.0, "IOR": 1.8},
+    ),
     "lacquer": ("BsdfPrincipled", {"Base_Color": GREY, "Roughness": 0.0}),
     "metal": ("BsdfPrincipled", {"Base_Color": GREY, "Metallic": 1.0, "Roughness": 0.7}),
     "mixed": ("BsdfPrincipled", {"Base_Color": GREY, "Metallic": 0.3, "Transmission_Weight": 0.5}),
@@ -60,7 +63,11 @@ def test_no_material_and_an_empty_slot(scene, ball):
 
 def test_a_stretched_soft_spot_and_a_coloured_lamp_in_centimetres(scene, ball):
     paint(ball, "BsdfDiffuse", Color=GREY)
-    add_light("SPOT", (-0.5, 0, 3), spot_size=0.7, spot_blend=0.6, energy=400, color=(0.2, 0.9, 0.4)).scale = (1.6, 0.7, 1)
+    add_light("SPOT", (-0.5, 0, 3), spot_size=0.7, spot_blend=0.6, energy=400, color=(0.2, 0.9, 0.4)).scale = (
+        1.6,
+        0.7,
+        1,
+    )
     scene.unit_settings.scale_length = 0.01
     assert_equals_cycles(scene)
 
@@ -79,7 +86,13 @@ def test_a_packed_image_through_a_mapping_a_reroute_and_a_group(scene, extension
     node, finish = new_material(add("plane"))
     values = np.random.default_rng(0).uniform(0.3, 1, (3, 4, 4))
     values[..., 3] = 1
-    mapping = node("Mapping", Vector=node("TexCoord").outputs["UV"], Location=(0.1, -0.3, 0), Rotation=(0, 0, 0.5), Scale=(1.5, 2, 1))
+    mapping = node(
+        "Mapping",
+        Vector=node("TexCoord").outputs["UV"],
+        Location=(0.1, -0.3, 0),
+        Rotation=(0, 0, 0.5),
+        Scale=(1.5, 2, 1),
+    )
     texture = node("TexImage", Vector=mapping.outputs[0])
     texture.image, texture.extension = image(values, "Patches"), extension
 

@@ -42,7 +42,9 @@ def test_the_command_reproduces_an_independent_reference_in_the_stated_format(tm
 
 
 def test_ctrl_c_stops_the_command_and_leaves_no_file(tmp_path):
-    with subprocess.Popen([COMMAND, "render", *LASER, "--output", tmp_path, "--time-limit", "600"], stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [COMMAND, "render", *LASER, "--output", tmp_path, "--time-limit", "600"], stderr=subprocess.PIPE
+    ) as process:
         heard = b""
         while b"frame 1" not in heard:
             heard += process.stderr.read(1) or pytest.fail(heard.decode())
@@ -52,12 +54,37 @@ def test_ctrl_c_stops_the_command_and_leaves_no_file(tmp_path):
 
 
 def test_flags_override_the_file_and_frames_share_their_history(tmp_path):
-    flags = ["--frames", "2-4", "--temporal", "--seed", "5", "--indirect-only", "--init", "shrink", "--set", "neighbors=4"]
-    assert main(["render", *MOVING, "--sensor", str(DATA / "cornell_moving-gated.toml"), "--output", str(tmp_path), *flags]) == 0
+    flags = [
+        "--frames",
+        "2-4",
+        "--temporal",
+        "--seed",
+        "5",
+        "--indirect-only",
+        "--init",
+        "shrink",
+        "--set",
+        "neighbors=4",
+    ]
+    assert (
+        main(
+            ["render", *MOVING, "--sensor", str(DATA / "cornell_moving-gated.toml"), "--output", str(tmp_path), *flags]
+        )
+        == 0
+    )
     frames = [tof_restir.read(path) for path in sorted(tmp_path.iterdir())]
-    assert [(frame.metadata["frame"], frame.metadata["used_history"]) for frame in frames] == [(2, False), (3, True), (4, True)]
+    assert [(frame.metadata["frame"], frame.metadata["used_history"]) for frame in frames] == [
+        (2, False),
+        (3, True),
+        (4, True),
+    ]
     metadata = frames[0].metadata
-    assert (metadata["seed"], metadata["indirect_only"], metadata["init"], metadata["plan"]["neighbors"]) == (5, True, "shrink", 4)
+    assert (metadata["seed"], metadata["indirect_only"], metadata["init"], metadata["plan"]["neighbors"]) == (
+        5,
+        True,
+        "shrink",
+        4,
+    )
     assert frames[0].measurement.shape == (8, 12, 1)
 
 
@@ -82,7 +109,23 @@ def test_no_overwrite_resumes(tmp_path, capsys):
 def test_every_shipped_preset_is_listed_and_renders(tmp_path, name, capsys):
     assert main(["presets"]) == 0
     assert re.search(rf"^{name} ", capsys.readouterr().out, re.MULTILINE)
-    assert main(["render", str(DATA / "cornell_doppler.blend"), "--sensor", name, "--resolution", "8x8", "--samples", "8", "--output", str(tmp_path)]) == 0
+    assert (
+        main(
+            [
+                "render",
+                str(DATA / "cornell_doppler.blend"),
+                "--sensor",
+                name,
+                "--resolution",
+                "8x8",
+                "--samples",
+                "8",
+                "--output",
+                str(tmp_path),
+            ]
+        )
+        == 0
+    )
     frame = tof_restir.read(tmp_path / "frame_0001.exr")
     assert frame["Steady"].any() and np.isfinite(frame.planes).all()
 
@@ -104,7 +147,11 @@ BAD_INPUT = {
     "cut.blend is damaged": lambda d: [written(d / "cut.blend", (DATA / "cornell_laser.blend").read_bytes()[:30_000])],
     "has no camera": without_camera,
     "no light source": lambda d: LASER[:1],
-    "bad.toml.*widht_m.*width_m": lambda d: [LASER[0], "--sensor", written(d / "bad.toml", b"format = 1\n[measurement]\nwidht_m = 1")],
+    "bad.toml.*widht_m.*width_m": lambda d: [
+        LASER[0],
+        "--sensor",
+        written(d / "bad.toml", b"format = 1\n[measurement]\nwidht_m = 1"),
+    ],
     "no preset 'gatd'.*gated": lambda d: [LASER[0], "--sensor", "gatd"],
     "cannot write to the folder": lambda d: [*LASER, "--output", written(d / "file", b"") + "/below"],
     "GiB of memory": lambda d: [*LASER, "--resolution", "60000x60000"],

@@ -16,16 +16,23 @@ GATE = Sensor(center_m=5.6, width_m=0.1)
 @pytest.mark.parametrize("method", ["path", "naive", "restir"])
 def test_a_seed_gives_the_same_image_at_any_thread_count(method):
     scene = box_scene(block(GLASS), size=40)
-    one, five, other = (render(scene, GATE, method=method, samples=20, threads=n, seed=seed) for n, seed in ((1, 7), (5, 7), (5, 8)))
+    one, five, other = (
+        render(scene, GATE, method=method, samples=20, threads=n, seed=seed) for n, seed in ((1, 7), (5, 7), (5, 8))
+    )
     assert all(np.array_equal(one[name], five[name]) for name in one)
     assert not np.array_equal(one.planes, other.planes)
 
 
 def test_both_ray_tracers_agree():
     random, ball = np.random.default_rng(0), bumpy_ball(32)
-    parts = [Part(ball, pose=placed(random.uniform(-0.8, 0.8, 3), turn(i) * random.uniform(0.05, 0.25, 3) * (-1) ** i)) for i in range(40)]
+    parts = [
+        Part(ball, pose=placed(random.uniform(-0.8, 0.8, 3), turn(i) * random.uniform(0.05, 0.25, 3) * (-1) ** i))
+        for i in range(40)
+    ]
     scene = box_scene(*parts, Part(bumpy_ball(), pose=placed((0, 0.5, 0), 0.4)), block(GLASS), size=96)
-    embree, portable = (render(scene, OPEN_GATE, ray_tracer=name, samples=4, init="direct") for name in ("embree", "portable"))
+    embree, portable = (
+        render(scene, OPEN_GATE, ray_tracer=name, samples=4, init="direct") for name in ("embree", "portable")
+    )
     assert np.isclose(embree["Range"], portable["Range"], rtol=1e-5).mean() > 0.9995
     assert np.isclose(embree["Steady"], portable["Steady"], rtol=1e-2).mean() > 0.99
 
@@ -39,7 +46,9 @@ def test_rays_through_shared_edges_and_corners_do_not_slip_through(ray_tracer):
 
 
 def test_the_portable_bvh_survives_coincident_and_wildly_unequal_triangles():
-    parts = [Part(CUBE, pose=placed((0, 0, 1.0), 0.5)) for _ in range(300)] + [Part(CUBE, pose=placed((3 * 1.3**i, 0, 0), 0.1 * 1.3**i)) for i in range(100)]
+    parts = [Part(CUBE, pose=placed((0, 0, 1.0), 0.5)) for _ in range(300)] + [
+        Part(CUBE, pose=placed((3 * 1.3**i, 0, 0), 0.1 * 1.3**i)) for i in range(100)
+    ]
     assert render(wall_scene(3.0, *parts), OPEN_GATE, ray_tracer="portable", samples=1)["Depth"] == pytest.approx(1.5)
 
 

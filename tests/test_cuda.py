@@ -46,12 +46,20 @@ def with_driver(compiled, tmp_path_factory):
     (folder / "libcuda.so.1").symlink_to(compiled[1])
     (folder / "ptx").write_bytes(compiled[0][86].ptx)
     jobs = {kernel: structs()[job] for kernel, job in KERNELS.items()}
-    (folder / "pointers").write_text("".join(f"{name} {job.itemsize} {' '.join(map(str, pointer_offsets(job)))}\n" for name, job in jobs.items()))
-    return {"LD_LIBRARY_PATH": str(folder), "STANDIN_PTX": str(folder / "ptx"), "STANDIN_POINTERS": str(folder / "pointers")}
+    (folder / "pointers").write_text(
+        "".join(f"{name} {job.itemsize} {' '.join(map(str, pointer_offsets(job)))}\n" for name, job in jobs.items())
+    )
+    return {
+        "LD_LIBRARY_PATH": str(folder),
+        "STANDIN_PTX": str(folder / "ptx"),
+        "STANDIN_POINTERS": str(folder / "pointers"),
+    }
 
 
 def python(environment, *arguments):
-    return subprocess.run([sys.executable, *arguments], env=os.environ | environment, capture_output=True, text=True, timeout=300)
+    return subprocess.run(
+        [sys.executable, *arguments], env=os.environ | environment, capture_output=True, text=True, timeout=300
+    )
 
 
 def session(environment, *arguments):
@@ -98,7 +106,12 @@ def test_the_driver_refuses_what_a_real_one_would_not_survive(with_driver):
 
 @pytest.mark.parametrize(
     ("pretence", "reason"),
-    [({"STANDIN_VERSION": "11080"}, "driver is too old"), ({"STANDIN_DEVICES": "0"}, "finds no GPU"), ({"STANDIN_CAPABILITY": "35"}, "GPU is too old"), (None, "no NVIDIA driver")],
+    [
+        ({"STANDIN_VERSION": "11080"}, "driver is too old"),
+        ({"STANDIN_DEVICES": "0"}, "finds no GPU"),
+        ({"STANDIN_CAPABILITY": "35"}, "GPU is too old"),
+        (None, "no NVIDIA driver"),
+    ],
 )
 def test_auto_falls_back_and_says_why_while_cuda_fails(with_driver, pretence, reason):
     if pretence is None and ctypes.util.find_library("cuda"):

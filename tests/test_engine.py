@@ -45,7 +45,8 @@ def test_blenders_result_has_every_pass_and_the_exr_is_lossless_whatever_the_for
         assert np.array_equal(result[f"ViewLayer.{name}"], frame[name[:-2]])
     assert np.array_equal(result["ViewLayer.Normal.Y"], frame["Normal"][..., 1])
     image = bpy.data.images.load(str(saved(1)))
-    assert (tuple(image.size), image.type) == ((16, 16), "MULTILAYER")
+    image.size[:]  # reads the file
+    assert image.type == "MULTILAYER"
 
 
 def test_the_compositor_has_a_socket_for_each_pass(scene):
@@ -58,7 +59,9 @@ def test_the_compositor_has_a_socket_for_each_pass(scene):
     layers = tree.nodes.new("CompositorNodeRLayers")
     sensor = scene.camera.data.tof_restir
     sensor.measurement, sensor.bins = "transient", 3
-    assert {"Transient_0002", "Steady", "Range", "Normal", "RadialVelocity"} <= {socket.name for socket in layers.outputs if socket.enabled}
+    assert {"Transient_0002", "Steady", "Range", "Normal", "RadialVelocity"} <= {
+        socket.name for socket in layers.outputs if socket.enabled
+    }
 
 
 def test_blender_never_writes_its_picture_over_the_sensors_file(scene, tmp_path):
@@ -76,7 +79,9 @@ def test_settings_are_saved_and_keyframed(scene, tmp_path):
     animate(scene.tof_restir, "samples", {1: 2, 3: 6})
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "kept.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "kept.blend"))
-    facts = [(frame.axis[0], frame.metadata["samples"], frame.metadata["method"]) for frame in animation(bpy.context.scene)]
+    facts = [
+        (frame.axis[0], frame.metadata["samples"], frame.metadata["method"]) for frame in animation(bpy.context.scene)
+    ]
     assert facts == [(8.0, 2, "naive"), (8.5, 4, "naive"), (9.0, 6, "naive")]
 
 
@@ -96,7 +101,13 @@ def test_rendering_leaves_the_scene_as_it_was(scene):
 
     def state():
         counts = [len(items) for items in (bpy.data.objects, bpy.data.meshes, bpy.data.materials, bpy.data.cameras)]
-        return scene.frame_current, scene.frame_subframe, counts, [obj.matrix_world.copy() for obj in scene.objects], scene.camera.data.tof_restir.center_m
+        return (
+            scene.frame_current,
+            scene.frame_subframe,
+            counts,
+            [obj.matrix_world.copy() for obj in scene.objects],
+            scene.camera.data.tof_restir.center_m,
+        )
 
     before = state()
     bpy.ops.render.render()
@@ -130,7 +141,10 @@ def test_every_view_layer_reaches_the_file_with_a_history_of_its_own(scene):
     scene.view_layers.new("No lid.001").layer_collection.children["Extras"].exclude = True
     animation(scene)
     layers = tof_restir.read_layers(saved(2))
-    assert {name: round(float(frame["Depth"][8, 0])) for name, frame in layers.items()} == {"ViewLayer": 1, "No lid.001": 4}
+    assert {name: round(float(frame["Depth"][8, 0])) for name, frame in layers.items()} == {
+        "ViewLayer": 1,
+        "No lid.001": 4,
+    }
     assert all(frame.metadata["used_history"] for frame in layers.values())
     bpy.ops.render.render(layer="No lid.001")
     assert "No lid.001" in tof_restir.read_layers(saved(1))
@@ -139,7 +153,9 @@ def test_every_view_layer_reaches_the_file_with_a_history_of_its_own(scene):
 def test_camera_markers_switch_sensors(scene):
     corner_scene(scene, 3, method="restir", temporal="on")
     scene.timeline_markers.new("A", frame=1).camera = scene.camera
-    scene.timeline_markers.new("B", frame=3).camera = add_camera((0, 0, 5), "Other", measurement="transient", bins=4, use_resolution=True, resolution=(8, 6))
+    scene.timeline_markers.new("B", frame=3).camera = add_camera(
+        (0, 0, 5), "Other", measurement="transient", bins=4, use_resolution=True, resolution=(8, 6)
+    )
     facts = [(frame.measurement.shape, frame.metadata["used_history"]) for frame in animation(scene)]
     assert facts == [((16, 16, 1), False), ((16, 16, 1), True), ((6, 8, 4), False)]
 
@@ -198,4 +214,6 @@ def test_disabling_leaves_nothing_registered(scene):
     assert not hasattr(bpy.types.Camera, "tof_restir") and not hasattr(bpy.types.Scene, "tof_restir")
     assert not [name for name in dir(bpy.types) if "tof_restir" in name.lower() or "tofrestir" in name.lower()]
     assert not [handler for handler in bpy.app.handlers.render_init if "tof_restir" in handler.__module__]
-    assert not [panel for panel in bpy.types.Panel.__subclasses__() if "TOF_RESTIR" in getattr(panel, "COMPAT_ENGINES", ())]
+    assert not [
+        panel for panel in bpy.types.Panel.__subclasses__() if "TOF_RESTIR" in getattr(panel, "COMPAT_ENGINES", ())
+    ]

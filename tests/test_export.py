@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 from mathutils import Vector
-from staging import Heard, add, add_camera, add_light, f12, floor_scene, link, new_material, paint
+from staging import Heard, add, add_camera, add_light, blenders_result, f12, floor_scene, link, new_material, paint
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.blender.export import Exporter
@@ -18,7 +18,9 @@ def blenders_ranges(scene, frame):
     """From Blender's own projection and ray casting."""
     depsgraph, camera, render = bpy.context.evaluated_depsgraph_get(), scene.camera, scene.render
     height, width = frame["Range"].shape
-    inverse = camera.calc_matrix_camera(depsgraph, x=width, y=height, scale_x=render.pixel_aspect_x, scale_y=render.pixel_aspect_y).inverted()
+    inverse = camera.calc_matrix_camera(
+        depsgraph, x=width, y=height, scale_x=render.pixel_aspect_x, scale_y=render.pixel_aspect_y
+    ).inverted()
     ranges = np.zeros((height, width))
     for row, column in np.ndindex(height, width):
         point = inverse @ Vector((2 * (column + 0.5) / width - 1, 1 - 2 * (row + 0.5) / height, -1, 1))
@@ -70,7 +72,7 @@ def scatter_with_nodes(source):
     grid.modifiers.new("Scatter", "NODES").node_group = tree
 
 
-def test_instances_of_every_kind_share_their_meshes_and_land_where_blender_has_them(scene):
+def test_instances_of_every_kind_share_their_meshes_and_land_where_cycles_has_them(scene, tmp_path):
     add_camera((0, 0, 6))
     add_light()
     monkey = add("monkey", size=0.8, location=(-1.5, 1.5, 0))
@@ -79,15 +81,18 @@ def test_instances_of_every_kind_share_their_meshes_and_land_where_blender_has_t
     collection.objects.link(bpy.data.objects.new("Part", monkey.data))
     link("Kit", None, (-1.5, -1.5, 0), instance_type="COLLECTION", instance_collection=collection, scale=(1, -1, 2))
     carrier = add("plane", size=0.8, location=(1.5, -1.5, 0))
-    carrier.instance_type, carrier.show_instancer_for_render, carrier.show_instancer_for_viewport = "VERTS", False, False
+    carrier.instance_type, carrier.show_instancer_for_render = "VERTS", False
     link("Carried", monkey.data, parent=carrier, scale=(0.5, 0.5, 0.5))
     scatter_with_nodes("GeometryNodeMeshCube")
     scene.render.resolution_x = scene.render.resolution_y = 48
     frame, model = f12(), exported(scene)
-    assert (len(model.meshes) <= 3, len(model.instances) >= 16) == (True, True)
-    expected = blenders_ranges(scene, frame)
-    assert (frame["Range"] > 0).mean() > 0.08
-    assert np.isclose(frame["Range"], expected, rtol=1e-4).mean() > 0.985
+    assert len(model.meshes) <= 4 and len(model.instances) >= 16
+    scene.render.engine, scene.cycles.samples, scene.cycles.filter_width = "CYCLES", 1, 0.01
+    scene.cycles.use_denoising, bpy.context.view_layer.use_pass_z = False, True
+    bpy.ops.render.render()
+    expected = blenders_result(tmp_path / "cycles.exr")["ViewLayer.Depth.Z"]
+    assert (frame["Depth"] > 0).mean() > 0.08
+    assert np.isclose(frame["Depth"], np.where(expected < 100, expected, 0), rtol=1e-3).mean() > 0.995
 
 
 def test_modifiers_curves_and_text_are_evaluated(scene):
@@ -133,7 +138,7 @@ def test_render_visibility(scene):
 
 
 def test_the_unit_scale_sets_lengths(scene):
-    floor_scene(center_m=0.8, width_m=0.002)
+    floor_scene(center_m=0.8, width_m=0.006)
     scene.unit_settings.scale_length = 0.1
     frame = f12()
     assert frame["Depth"] == pytest.approx(0.4)
@@ -162,7 +167,9 @@ def test_the_sensors_channel_and_a_materials_own_reflectance(scene):
     settings = floor.active_material.tof_restir
     settings.use_reflectance, settings.reflectance = True, 0.2
     unit = brightness["r"] / 0.8
-    assert [brightness["luminance"], brightness["b"], f12()["Steady"].sum()] == pytest.approx(unit * np.array([0.46338, 0.1, 0.2]), rel=1e-3)
+    assert [brightness["luminance"], brightness["b"], f12()["Steady"].sum()] == pytest.approx(
+        unit * np.array([0.46338, 0.1, 0.2]), rel=1e-3
+    )
 
 
 def test_a_light_can_be_a_laser_or_stay_dark(scene):

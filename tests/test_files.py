@@ -52,7 +52,9 @@ def load(tmp_path, data):
     ids=range(8),
 )
 def test_files_as_people_save_them_read_as_clean_ones(tmp_path, data):
-    expected = Sensor(name="Caméra à façade", source="laser", measurement="transient", start_m=6.5, bin_width_m=0.1, bins=64)
+    expected = Sensor(
+        name="Caméra à façade", source="laser", measurement="transient", start_m=6.5, bin_width_m=0.1, bins=64
+    )
     assert load(tmp_path, data) == expected
 
 
@@ -91,7 +93,10 @@ def values_of(declaration):
     if declaration.choices:
         one = st.sampled_from(list(declaration.choices))
     elif declaration.kind is str:
-        one = st.text(st.characters(exclude_categories=("Cs", "Cc", "Mn", "Mc", "Lo", "So", "Sk", "Sm", "Zs", "Po", "Lm")), max_size=12)
+        one = st.text(
+            st.characters(exclude_categories=("Cs", "Cc", "Mn", "Mc", "Lo", "So", "Sk", "Sm", "Zs", "Po", "Lm")),
+            max_size=12,
+        )
     elif declaration.kind is bool:
         one = st.booleans()
     elif declaration.kind is int:
@@ -101,7 +106,9 @@ def values_of(declaration):
         typed = st.floats(declaration.low, declaration.high).map(lambda value: float(f"{value:.5g}"))
         one = typed.filter(lambda value: declaration.low <= value <= declaration.high and not 0 < abs(value) < 1e-30)
     if declaration.size:
-        one = st.lists(one, min_size=abs(declaration.size), max_size=4 if declaration.size == ANY_LENGTH else declaration.size)
+        one = st.lists(
+            one, min_size=abs(declaration.size), max_size=4 if declaration.size == ANY_LENGTH else declaration.size
+        )
     return st.none() | one if declaration.optional else one
 
 
@@ -122,7 +129,9 @@ def test_random_sensors_survive_toml_and_blenders_properties(scene, tmp_path, se
 
 @pytest.fixture
 def frame():
-    return render(wall_scene(3.0, fov_deg=40), Sensor(measurement="transient", start_m=6.0, bin_width_m=0.1, bins=12), samples=2)
+    return render(
+        wall_scene(3.0, fov_deg=40), Sensor(measurement="transient", start_m=6.0, bin_width_m=0.1, bins=12), samples=2
+    )
 
 
 def test_a_file_gives_back_every_bit_and_a_histogram_with_its_axis(tmp_path, frame):
@@ -130,7 +139,11 @@ def test_a_file_gives_back_every_bit_and_a_histogram_with_its_axis(tmp_path, fra
     back = tof_restir.read(tmp_path / "a.exr")
     assert set(back) == set(frame) and all(np.array_equal(back[name], frame[name]) for name in frame)
     assert back["Transient"].shape == (9, 9, 12) and np.array_equal(back["Transient"][..., 3], back["Transient_0003"])
-    assert (back.axis[0], back.axis_unit, back.axis_ns[0]) == (pytest.approx(6.05), "m", pytest.approx(20.1806, abs=1e-4))
+    assert (back.axis[0], back.axis_unit, back.axis_ns[0]) == (
+        pytest.approx(6.05),
+        "m",
+        pytest.approx(20.1806, abs=1e-4),
+    )
     assert back.metadata == json.loads(json.dumps(frame.metadata))
 
 
@@ -139,7 +152,12 @@ def test_reading_names_what_is_wrong(tmp_path, frame):
     write_exr(tmp_path / "newer.exr", {"Layer": replace(frame, metadata=frame.metadata | {"format": 2})})
     (tmp_path / "cut.exr").write_bytes((tmp_path / "good.exr").read_bytes()[:-900])
     OpenEXR.File({}, {"R": np.zeros((2, 2), np.float32)}).write(str(tmp_path / "other.exr"))
-    for name, message in {"gone": "no file", "cut": "damaged", "other": "not written by", "newer": "newer ToF ReSTIR"}.items():
+    for name, message in {
+        "gone": "no file",
+        "cut": "damaged",
+        "other": "not written by",
+        "newer": "newer ToF ReSTIR",
+    }.items():
         with pytest.raises(InputError, match=message):
             tof_restir.read(tmp_path / f"{name}.exr")
     with pytest.raises(InputError, match=re.escape("Did you mean 'Layer'?")):

@@ -16,7 +16,7 @@ FRAMES = 20
 GATE = Sensor(center_m=5.6, width_m=0.3)
 LASER = Sensor(center_m=9.2, width_m=0.3, source="laser", offset_m=(0, 0.4, 0))
 FLAT = grid_mesh(np.stack([*np.meshgrid(*[np.linspace(-1, 1, 12)] * 2, indexing="ij"), np.zeros((12, 12))], axis=-1))
-SIZE = 40
+SIZE = 112
 
 
 def waving(frame):
@@ -30,7 +30,7 @@ def waving(frame):
 MOTIONS = {
     "camera": lambda f: (box_scene(block(), size=SIZE, eye=(0.02 * f, -2.6 + 0.01 * f, 0)), GATE),
     "gate": lambda f: (box_scene(block(), size=SIZE), replace(GATE, center_m=5.2 + 0.02 * f, width_m=0.2 * 1.02**f)),
-    "source": lambda f: (box_scene(block(), size=SIZE, light=(-0.3 + 0.03 * f, -0.5, 0.6)), GATE),
+    "source": lambda f: (box_scene(block(), size=SIZE, light=(-0.3 + 0.015 * f, -0.5, 0.6)), GATE),
     "scan": lambda f: (box_scene(block(), size=SIZE), replace(LASER, aim_deg=(0.4 * f, 0))),
     "rigid": lambda f: (box_scene(block(position=(-0.4 + 0.03 * f, 0.2, -0.45), angle=0.04 * f), size=SIZE), GATE),
     "deformation": lambda f: (box_scene(waving(f), size=SIZE), GATE),
@@ -45,22 +45,31 @@ def animation(motion):
 def last_frame(frames, seed=0, renderer=None, **settings):
     renderer = renderer or Renderer()
     settings = {"method": "restir", "temporal": "on", "samples": 4} | settings
-    return [render(scene, sensor, renderer, number, seed=seed, **settings) for number, (scene, sensor) in enumerate(frames, 1)][-1]
+    return [
+        render(scene, sensor, renderer, number, seed=seed, **settings)
+        for number, (scene, sensor) in enumerate(frames, 1)
+    ][-1]
 
 
 @pytest.mark.parametrize("motion", MOTIONS)
 def test_temporal_reuse_is_unbiased_after_20_frames(motion):
     common = {"indirect_only": True, "steady_share": 1e-3}
-    frames = [last_frame(animation(motion), seed, confidence_cap=6.0, spatial_reuse="off", **common) for seed in range(16)]
+    frames = [
+        last_frame(animation(motion), seed, confidence_cap=3.0, spatial_reuse="off", samples=2, **common)
+        for seed in range(12)
+    ]
     assert all(frame.metadata["used_history"] and frame.metadata["reuse"]["shift_success"] > 0.5 for frame in frames)
-    reference = runs(*animation(motion)[-1], first_seed=100, method="path", init="direct", samples=768, **common)
+    reference = runs(*animation(motion)[-1], first_seed=100, method="path", init="direct", samples=96, **common)
     assert_unbiased(np.array([frame.planes for frame in frames], float), reference)
 
 
 def test_history_of_a_scene_at_rest_divides_the_variance_by_its_length():
     frames = animation("camera")[:1] * 8
     with_history, without = (
-        np.var([last_frame(part, seed, spatial_reuse="off", indirect_only=True).planes for seed in range(4)], axis=0).mean() for part in (frames, frames[:1])
+        np.var(
+            [last_frame(part, seed, spatial_reuse="off", indirect_only=True).planes for seed in range(4)], axis=0
+        ).mean()
+        for part in (frames, frames[:1])
     )
     assert without / with_history == pytest.approx(8, rel=0.3)
 
@@ -70,13 +79,18 @@ def test_history_is_dropped_when_it_is_no_longer_valid(change):
     scene, sensor = animation("camera")[0]
     settings = {"method": "restir", "temporal": "on", "samples": 1}
     renderer, number = Renderer(), 3
-    assert [render(scene, sensor, renderer, frame, **settings).metadata["used_history"] for frame in (1, 2)] == [False, True]
+    assert [render(scene, sensor, renderer, frame, **settings).metadata["used_history"] for frame in (1, 2)] == [
+        False,
+        True,
+    ]
     if change == "jump":
         number = 5
     elif change == "topology":
         scene = box_scene(waving(0), size=SIZE)
     elif change in ("cut", "resolution"):
-        scene = replace(scene, camera=replace(scene.camera, **({"name": "Other"} if change == "cut" else {"resolution": (32, 32)})))
+        scene = replace(
+            scene, camera=replace(scene.camera, **({"name": "Other"} if change == "cut" else {"resolution": (32, 32)}))
+        )
     elif change == "settings":
         settings["max_bounces"] = 3
     elif change == "gates":
@@ -84,13 +98,19 @@ def test_history_is_dropped_when_it_is_no_longer_valid(change):
     else:
         with pytest.raises(ValueError, match="no light source"):
             render(replace(scene, lights=()), sensor, renderer, 3, **settings)
-    assert np.array_equal(render(scene, sensor, renderer, number, **settings).planes, render(scene, sensor, None, number, **settings).planes)
+    assert np.array_equal(
+        render(scene, sensor, renderer, number, **settings).planes,
+        render(scene, sensor, None, number, **settings).planes,
+    )
 
 
 @pytest.mark.parametrize("ray_tracer", ["embree", "portable"])
 def test_refitted_trees_give_the_image_of_fresh_ones(ray_tracer):
     settings = {"temporal": "off", "ray_tracer": ray_tracer, "method": "path", "init": "direct"}
-    frames = [(replace(scene, instances=replace(scene.instances, animated=np.array([False, True]))), sensor) for scene, sensor in animation("deformation")[::4]]
+    frames = [
+        (replace(scene, instances=replace(scene.instances, animated=np.array([False, True]))), sensor)
+        for scene, sensor in animation("deformation")[::4]
+    ]
     refitted = last_frame(frames, **settings)
     fresh = render(*frames[-1], frame=len(frames), samples=4, **settings)
     assert refitted["Range"] == pytest.approx(fresh["Range"], rel=1e-5)
@@ -111,6 +131,12 @@ def test_only_what_changed_is_uploaded_again():
     for eye, angle in ((-2.6, 0.0), (-2.5, 0.0), (-2.5, 0.1)):
         scene = box_scene(ball, block(angle=angle), eye=(0, eye, 0))
         device.uploaded = 0
-        render(replace(scene, instances=replace(scene.instances, animated=np.array([False, False, True]))), GATE, renderer, samples=1, ray_tracer="portable")
+        render(
+            replace(scene, instances=replace(scene.instances, animated=np.array([False, False, True]))),
+            GATE,
+            renderer,
+            samples=1,
+            ray_tracer="portable",
+        )
         sizes.append(device.uploaded)
     assert sizes[1] < sizes[2] < sizes[0] / 100

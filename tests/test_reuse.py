@@ -5,7 +5,20 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scenes import GLASS, MIRROR, SHEET, assert_unbiased, bias, block, box_scene, bumpy_ball, material, render, runs, scaled
+from scenes import (
+    GLASS,
+    MIRROR,
+    SHEET,
+    assert_unbiased,
+    bias,
+    block,
+    box_scene,
+    bumpy_ball,
+    material,
+    render,
+    runs,
+    scaled,
+)
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.scene.assembly import Part, placed
@@ -17,19 +30,30 @@ ROUGH_METAL = material("glossy", 0.8, roughness=0.5)
 
 def spinning_block():
     part = block()
-    spin = np.array([[0, -1.5, 0, 0.1], [1.5, 0, 0, -0.6], [0, 0, 0, 0.2]]) @ np.vstack([part.pose.to_world, (0, 0, 0, 1)])
+    spin = np.array([[0, -1.5, 0, 0.1], [1.5, 0, 0, -0.6], [0, 0, 0, 0.2]]) @ np.vstack(
+        [part.pose.to_world, (0, 0, 0, 1)]
+    )
     return replace(part, pose=replace(part.pose, motion=spin))
 
 
 CASES = {
     "diffuse": lambda: (box_scene(block()), GATE),
-    "glossy": lambda: (box_scene(block(ROUGH_METAL), walls=material("principled", roughness=0.45, multiscatter=True)), GATE),
+    "glossy": lambda: (
+        box_scene(block(ROUGH_METAL), walls=material("principled", roughness=0.45, multiscatter=True)),
+        GATE,
+    ),
     "mirror": lambda: (box_scene(block(), Part(SHEET, MIRROR, placed((0, 0, -0.99), 0.95))), GATE),
     "glass": lambda: (box_scene(block(GLASS, (0, -0.3, -0.3), (0.6, 0.2, 0.6))), GATE),
     "curved": lambda: (box_scene(Part(bumpy_ball(), pose=placed((0, 0.3, -0.3), 0.65))), GATE),
     "cutout": lambda: (box_scene(block(replace(material(), opacity=Input(0.6)))), GATE),
-    "laser": lambda: (box_scene(block()), Sensor(center_m=(9.0, 9.8), width_m=0.3, shape="tent", source="laser", offset_m=(0.2, 0.5, 0))),
-    "doppler": lambda: (box_scene(spinning_block()), Sensor(measurement="doppler_gated", center_mhz=0.35, width_mhz=0.4)),
+    "laser": lambda: (
+        box_scene(block()),
+        Sensor(center_m=(9.0, 9.8), width_m=0.3, shape="tent", source="laser", offset_m=(0.2, 0.5, 0)),
+    ),
+    "doppler": lambda: (
+        box_scene(spinning_block()),
+        Sensor(measurement="doppler_gated", center_mhz=0.27, width_mhz=0.5),
+    ),
     "histogram": lambda: (box_scene(block()), Sensor(measurement="transient", start_m=5.2, bin_width_m=0.2, bins=5)),
 }
 
@@ -41,16 +65,32 @@ def case(name):
 
 @cache
 def plain(name):
-    return runs(*case(name), count=16, first_seed=100, method="path", init="direct", samples=768, indirect_only=True, steady_share=1e-3)
+    return runs(
+        *case(name),
+        count=48 if name == "doppler" else 16,
+        first_seed=100,
+        method="path",
+        init="direct",
+        samples=768,
+        indirect_only=True,
+        steady_share=1e-3,
+    )
 
 
 def tried(name, samples=96, **settings):
-    return runs(*case(name), count=16, samples=samples, indirect_only=True, steady_share=1e-3, **settings)
+    return runs(
+        *case(name),
+        count=48 if name == "doppler" else 16,
+        samples=samples,
+        indirect_only=True,
+        steady_share=1e-3,
+        **settings,
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "histogram"])
 def test_restir_is_unbiased(name):
-    assert_unbiased(tried(name, 192 if name == "doppler" else 96, method="restir"), plain(name))
+    assert_unbiased(tried(name, method="restir"), plain(name))
 
 
 @pytest.mark.parametrize(
@@ -66,7 +106,7 @@ def test_restir_is_unbiased(name):
         ("curved", {"method": "restir", "init": "ellipsoidal"}),
         ("laser", {"method": "path", "init": "ellipsoidal"}),
         ("diffuse", {"method": "path", "init": "shrink", "shrink_factor": 3, "samples": 256, "candidates": 8}),
-        ("curved", {"method": "restir", "init": "shrink", "shrink_factor": 3, "samples": 256}),
+        ("curved", {"method": "restir", "init": "shrink", "shrink_factor": 3, "samples": 512}),
         ("histogram", {"method": "restir", "bin_reuse": True, "candidates": 8}),
     ],
     ids=lambda value: value if isinstance(value, str) else "-".join(map(str, value.values())),
@@ -84,7 +124,9 @@ def test_shrink_mapping_with_every_path_in_the_wide_gate_is_dark_and_says_so():
 
 def test_keeping_the_length_saves_the_shifts_that_naive_reuse_loses():
     scene, sensor = box_scene(block(), size=96), replace(GATE, width_m=0.005)
-    naive, restir = (render(scene, sensor, method=method, samples=4).metadata["reuse"] for method in ("naive", "restir"))
+    naive, restir = (
+        render(scene, sensor, method=method, samples=4).metadata["reuse"] for method in ("naive", "restir")
+    )
     assert naive["shift_success"] < 0.2
     assert restir["newton_success"] >= restir["shift_success"] > 0.75
     assert 1 < restir["newton_iterations"] < 5
@@ -93,7 +135,10 @@ def test_keeping_the_length_saves_the_shifts_that_naive_reuse_loses():
 @pytest.mark.parametrize("init", ["source", "ellipsoidal", "shrink"])
 def test_success_rates_do_not_depend_on_the_scenes_scale(init):
     scene = replace(case("curved")[0], camera=replace(case("curved")[0].camera, resolution=(48, 48)))
-    frames = [render(scaled(scene, k), Sensor(center_m=5.6 * k, width_m=0.02 * k), method="restir", init=init, samples=24) for k in (1, 0.01, 100)]
+    frames = [
+        render(scaled(scene, k), Sensor(center_m=5.6 * k, width_m=0.02 * k), method="restir", init=init, samples=24)
+        for k in (1, 0.01, 100)
+    ]
     for frame in frames[1:]:
         for rate in ("shift_success", "newton_success"):
             assert frame.metadata["reuse"][rate] == pytest.approx(frames[0].metadata["reuse"][rate], abs=0.01)
@@ -102,11 +147,19 @@ def test_success_rates_do_not_depend_on_the_scenes_scale(init):
 
 def test_the_ray_chart_rescues_shifts_on_a_fine_curved_mesh():
     scene = box_scene(Part(bumpy_ball(), pose=placed(linear=0.9)), size=48, eye=(0, -0.5, 0), light=(0.1, 0.2, 0.3))
-    rates = [render(scene, Sensor(center_m=3.3, width_m=0.02), method="restir", chart=chart, samples=4).metadata["reuse"]["shift_success"] for chart in ("plane", "auto")]
+    rates = [
+        render(scene, Sensor(center_m=3.3, width_m=0.02), method="restir", chart=chart, samples=4).metadata["reuse"][
+            "shift_success"
+        ]
+        for chart in ("plane", "auto")
+    ]
     assert rates[1] > 0.6 > 3 * rates[0]
 
 
 def test_a_source_beside_a_wall_makes_no_fireflies():
     scene, sensor = box_scene(block(), light=(0.99, -0.8, 0)), Sensor(center_m=5.5, width_m=2.0)
-    direct, guarded = (runs(scene, sensor, method="path", init=init, samples=64, indirect_only=True).var(axis=0).mean() for init in ("direct", "auto"))
+    direct, guarded = (
+        runs(scene, sensor, method="path", init=init, samples=64, indirect_only=True).var(axis=0).mean()
+        for init in ("direct", "auto")
+    )
     assert guarded < direct / 20

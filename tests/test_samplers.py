@@ -20,7 +20,9 @@ RANDOMS = floats(np.random.default_rng(1).random((DRAWS, 3), np.float32))
 def sphere_grid():
     """Directions in the middle of a grid over (polar angle, azimuth), and their solid angles."""
     rows, columns = (FINE * cells for cells in CELLS)
-    theta, phi = np.meshgrid((np.arange(rows) + 0.5) * np.pi / rows, (np.arange(columns) + 0.5) * 2 * np.pi / columns, indexing="ij")
+    theta, phi = np.meshgrid(
+        (np.arange(rows) + 0.5) * np.pi / rows, (np.arange(columns) + 0.5) * 2 * np.pi / columns, indexing="ij"
+    )
     directions = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
     return floats(directions), np.sin(theta) * 2 * np.pi**2 / theta.size
 
@@ -34,14 +36,27 @@ def p_value(drawn, pdf):
     seen = np.histogram2d(*angles, CELLS, [(0, np.pi), (0, 2 * np.pi)])[0].ravel()
     expected = DRAWS * (pdf * SOLID_ANGLES).reshape(CELLS[0], FINE, CELLS[1], FINE).sum(axis=(1, 3)).ravel()
     full = expected > 20
-    seen, expected = np.append(seen[full], DRAWS - seen[full].sum()), np.append(expected[full], DRAWS - expected[full].sum())
+    seen, expected = (
+        np.append(seen[full], DRAWS - seen[full].sum()),
+        np.append(expected[full], DRAWS - expected[full].sum()),
+    )
     return stats.chi2.sf(((seen - expected) ** 2 / np.maximum(expected, 20)).sum(), len(seen) - 1)
 
 
 def bsdf_draws(surface, wo):
     stage = staged(wall_scene(1.0, surface=surface))
     drawn, evaluated = np.zeros((DRAWS, 6), np.float32), np.zeros((*SOLID_ANGLES.shape, 2), np.float32)
-    probe("bsdf", stage.buffer, floats(wo / np.linalg.norm(wo)), DRAWS, RANDOMS, drawn, SOLID_ANGLES.size, DIRECTIONS, evaluated)
+    probe(
+        "bsdf",
+        stage.buffer,
+        floats(wo / np.linalg.norm(wo)),
+        DRAWS,
+        RANDOMS,
+        drawn,
+        SOLID_ANGLES.size,
+        DIRECTIONS,
+        evaluated,
+    )
     return drawn, evaluated
 
 
@@ -62,7 +77,9 @@ def test_a_bsdf_draws_with_its_pdf_and_its_weights_average_to_its_albedo(name, w
     spread = drawn[:, 4] > 0
     assert p_value(drawn[spread, :3], evaluated[..., 1]) > 1e-4
     weights = drawn[:, 3] * spread
-    assert weights.mean() == pytest.approx((evaluated[..., 0] * SOLID_ANGLES).sum(), abs=4 * weights.std() / DRAWS**0.5 + 5e-4)
+    assert weights.mean() == pytest.approx(
+        (evaluated[..., 0] * SOLID_ANGLES).sum(), abs=4 * weights.std() / DRAWS**0.5 + 5e-4
+    )
 
 
 def test_the_chi_square_test_notices_a_roughness_that_is_2_percent_off():
@@ -99,7 +116,10 @@ def test_an_emitter_draws_with_its_pdf(light, sensor):
 
 def test_the_ellipsoid_sampler_measures_the_area_within_a_gate():
     ball = bumpy_ball(24)
-    parts = [Part(ball, pose=placed((0.5, 0.3, -0.4), turn(1.0) * (0.3, -0.5, 0.4))), Part(ball, pose=placed((-0.5, 0, 0.3), 0.4))]
+    parts = [
+        Part(ball, pose=placed((0.5, 0.3, -0.4), turn(1.0) * (0.3, -0.5, 0.4))),
+        Part(ball, pose=placed((-0.5, 0, 0.3), 0.4)),
+    ]
     scene = box_scene(*parts, Part(SHEET, pose=placed(linear=0.7)))
     foci, sensor = floats([(0.2, 0.1, 0.5), (-0.3, -0.4, -0.2)]), Sensor(center_m=(1.6, 2.4), width_m=0.2)
     windows = windows_of(sensor).upload(select_device("cpu").device)
@@ -114,7 +134,11 @@ def test_the_ellipsoid_sampler_measures_the_area_within_a_gate():
         mesh = scene.meshes[scene.instances.mesh[row]]
         corners = (mesh.positions @ matrix[:, :3].T + matrix[:, 3])[mesh.triangles]
         areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
-        points = np.einsum("nk,nkj->nj", random.dirichlet((1, 1, 1), 10**6), corners[random.choice(len(areas), 10**6, p=areas / areas.sum())])
+        points = np.einsum(
+            "nk,nkj->nj",
+            random.dirichlet((1, 1, 1), 10**6),
+            corners[random.choice(len(areas), 10**6, p=areas / areas.sum())],
+        )
         lengths = np.linalg.norm(points[:, None] - foci, axis=2).sum(axis=1)
         area += areas.sum() * (np.abs(lengths[:, None] - sensor.center_m) < 0.1).any(axis=1).mean()
     estimates = np.where(found, 1 / np.maximum(drawn[:, 3], 1e-30), 0)

@@ -8,7 +8,10 @@ import tomllib
 import tof_restir
 from tof_restir.tof_restir_addon.folders import ROOT
 
-SOURCES = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in (ROOT / "tof_restir_addon").rglob("*.py")}
+SOURCES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in (ROOT / "tof_restir_addon").rglob("*.py")
+}
 
 
 def importers(pattern):
@@ -34,7 +37,9 @@ def test_every_public_name_exists():
 
 
 def test_the_manifest_and_the_wheel_describe_this_tree():
-    manifest, project = (tomllib.loads((ROOT / name).read_text(encoding="utf-8")) for name in ("blender_manifest.toml", "pyproject.toml"))
+    manifest, project = (
+        tomllib.loads((ROOT / name).read_text(encoding="utf-8")) for name in ("blender_manifest.toml", "pyproject.toml")
+    )
     assert manifest["version"] == tof_restir.__version__
     folders = {".".join(["tof_restir", *name.split("/")[:-1]]) for name in SOURCES}
     assert folders <= set(project["tool"]["setuptools"]["packages"])

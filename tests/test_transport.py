@@ -4,7 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import CUBE, GLASS, MIRROR, OPEN_GATE, SHEET, block, box_scene, bumpy_ball, lamp, material, render, turn, wall_scene
+from scenes import (
+    CUBE,
+    GLASS,
+    MIRROR,
+    OPEN_GATE,
+    SHEET,
+    block,
+    box_scene,
+    bumpy_ball,
+    lamp,
+    material,
+    render,
+    turn,
+    wall_scene,
+)
 
 from tof_restir import InputError, Sensor
 from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, perspective, placed
@@ -29,7 +43,9 @@ def test_a_wall_returns_at_twice_its_distance_with_the_radiance_of_lamberts_law(
     assert (frame["Range"][4, 4], frame["Depth"][0, 0], *frame["Normal"][0, 0]) == pytest.approx((3, 3, 0, 0, 1))
 
 
-@pytest.mark.parametrize(("shape", "weights"), [("box", (1, 1, 0)), ("tent", (1, 0.75, 0.25)), ("gaussian", (1, 2**-0.25, 2**-2.25))])
+@pytest.mark.parametrize(
+    ("shape", "weights"), [("box", (1, 1, 0)), ("tent", (1, 0.75, 0.25)), ("gaussian", (1, 2**-0.25, 2**-2.25))]
+)
 def test_a_gate_peaks_at_1_and_takes_its_width_at_half_height(shape, weights):
     frame = render(wall_scene(3.0, fov_deg=0.01), Sensor(center_m=(6.0, 6.25, 5.25), width_m=1.0, shape=shape))
     assert frame.measurement[4, 4] / frame["Steady"][4, 4] == pytest.approx(weights, abs=1e-4)
@@ -38,14 +54,20 @@ def test_a_gate_peaks_at_1_and_takes_its_width_at_half_height(shape, weights):
 @pytest.mark.parametrize("ior", [1.33, 1.5])
 def test_a_glass_slab_delays_light_by_its_thickness_times_its_excess_index(ior):
     slab = Part(CUBE, material("glass", 1.0, roughness=0.0, ior=ior), placed((0, 0, 2), (2, 2, 0.25)))
-    frame = render(wall_scene(3.0, slab, lights=[lamp((0, 0, 1))]), histogram(3.9995, 0.001, 500), samples=2048, max_bounces=3)
+    frame = render(
+        wall_scene(3.0, slab, lights=[lamp((0, 0, 1))]), histogram(3.9995, 0.001, 500), samples=2048, max_bounces=3
+    )
     assert peak(frame) == pytest.approx(4 + 0.5 * (ior - 1), abs=6e-4)
-    assert frame.planes.sum(axis=0).mean() == pytest.approx(ALBEDO / np.pi * (1 - ((ior - 1) / (ior + 1)) ** 2) ** 2, rel=0.005)
+    assert frame.planes.sum(axis=0).mean() == pytest.approx(
+        ALBEDO / np.pi * (1 - ((ior - 1) / (ior + 1)) ** 2) ** 2, rel=0.005
+    )
 
 
 def test_a_flood_spreads_its_power_evenly_over_its_cone():
     frame = render(wall_scene(2.0), replace(OPEN_GATE, source="flood", power_w=5.0, cone_deg=60.0))
-    assert frame["Gate_000"].mean() == pytest.approx(5 / (2 * np.pi * (1 - np.cos(np.pi / 6))) * ALBEDO / np.pi / 4, rel=1e-4)
+    assert frame["Gate_000"].mean() == pytest.approx(
+        5 / (2 * np.pi * (1 - np.cos(np.pi / 6))) * ALBEDO / np.pi / 4, rel=1e-4
+    )
 
 
 def test_the_camera_sees_a_lasers_spot_with_all_its_power():
@@ -57,8 +79,11 @@ def test_the_camera_sees_a_lasers_spot_with_all_its_power():
 
 
 def test_a_beam_follows_a_mirror_and_glass_to_its_spot():
-    tilt = np.array([[1, 0, -1], [0, 2**0.5, 0], [-1, 0, -1]]) / 2**0.5
-    mirror, slab = Part(SHEET, MIRROR, placed((0, 0, 1), 0.1 * tilt * (1, -1, 1))), Part(CUBE, GLASS, placed((1, 0, 1), (0.1, 0.2, 0.2)))
+    tilt = np.array([[1, 0, 1], [0, 2**0.5, 0], [1, 0, -1]]) / 2**0.5
+    mirror, slab = (
+        Part(SHEET, MIRROR, placed((0, 0, 1), 0.1 * tilt)),
+        Part(CUBE, GLASS, placed((1, 0, 1), (0.1, 0.2, 0.2))),
+    )
     laser = Light("laser", placed((2, 0, 1), [[0, 0, 1], [0, 1, 0], [-1, 0, 0]]), 1.0)
     scene = wall_scene(2.0, mirror, slab, fov_deg=60, lights=[laser])
     scene = replace(scene, camera=replace(scene.camera, pose=placed((0, 0.75, 2)), resolution=(1, 1)))
@@ -71,14 +96,20 @@ def test_a_beam_follows_a_mirror_and_glass_to_its_spot():
 
 
 def test_light_inside_a_sphere_follows_the_geometric_series():
-    scene = assemble([Part(bumpy_ball(48, 0), material(color=0.5))], perspective(placed(), (16, 16), 60), [lamp((0, 0, 0))])
+    scene = assemble(
+        [Part(bumpy_ball(48, 0), material(color=0.5))], perspective(placed(), (16, 16), 60), [lamp((0, 0, 0))]
+    )
     for init in ("direct", "source"):
-        assert render(scene, OPEN_GATE, max_bounces=3, init=init)["Steady"].mean() == pytest.approx((0.5 + 0.25 + 0.125) / np.pi, rel=0.004)
+        assert render(scene, OPEN_GATE, max_bounces=3, init=init)["Steady"].mean() == pytest.approx(
+            (0.5 + 0.25 + 0.125) / np.pi, rel=0.004
+        )
 
 
 def test_direct_and_indirect_light_add_up():
     scene, sensor = box_scene(block()), histogram(3.0, 0.5, 8)
-    whole, direct, indirect = (render(scene, sensor, samples=256, **s).planes.sum() for s in ({}, {"max_bounces": 1}, {"indirect_only": True}))
+    whole, direct, indirect = (
+        render(scene, sensor, samples=256, **s).planes.sum() for s in ({}, {"max_bounces": 1}, {"indirect_only": True})
+    )
     assert min(direct, indirect) > 0.2 * whole
     assert direct + indirect == pytest.approx(whole, rel=0.005)
 
@@ -86,7 +117,9 @@ def test_direct_and_indirect_light_add_up():
 def test_many_lights_add_up():
     lights = [lamp((0.2 * i, 0, 1 + 0.3 * i), strength=3.0**i) for i in range(4)]
     alone = sum(render(wall_scene(3.0, lights=[light]), OPEN_GATE, samples=1)["Steady"].mean() for light in lights)
-    assert render(wall_scene(3.0, lights=lights), OPEN_GATE, samples=2048)["Steady"].mean() == pytest.approx(alone, rel=0.01)
+    assert render(wall_scene(3.0, lights=lights), OPEN_GATE, samples=2048)["Steady"].mean() == pytest.approx(
+        alone, rel=0.01
+    )
 
 
 def test_a_cutout_dims_light_on_both_ways_and_is_no_bounce():
@@ -150,7 +183,9 @@ def test_an_approaching_plate_peaks_at_twice_its_speed_over_the_wavelength(wavel
 def test_a_spinning_disc_has_a_shift_that_is_linear_across_it():
     tilt = np.array([[1, 0, 0], [0, 0.8, -0.6], [0, 0.6, 0.8]])
     pose = placed(linear=tilt)
-    pose = replace(pose, motion=np.column_stack([tilt @ (2.0 * np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]])), np.zeros(3)]))
+    pose = replace(
+        pose, motion=np.column_stack([tilt @ (2.0 * np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]])), np.zeros(3)])
+    )
     frame = render(wall_scene(50.0, pose=pose, size=15, fov_deg=1.5), spectrum(), samples=256)
     x = (np.arange(15) - 7) * 2 * 50 * np.tan(np.radians(0.75)) / 15
     mean_shift = frame.measurement[7] @ frame.axis / frame.measurement[7].sum(axis=1)
@@ -164,7 +199,9 @@ def test_light_without_a_shift_is_not_split_over_the_edge_at_zero():
     motion = np.zeros_like(scene.instances.motion)
     motion[:, :, 3] = drift
     camera = replace(scene.camera, pose=replace(scene.camera.pose, motion=motion[0]))
-    scene = replace(scene, instances=replace(scene.instances, motion=motion), camera=camera, lights=(lamp((0, 0, 0.5), drift),))
+    scene = replace(
+        scene, instances=replace(scene.instances, motion=motion), camera=camera, lights=(lamp((0, 0, 0.5), drift),)
+    )
     frame = render(scene, Sensor(measurement="doppler_spectrum", start_mhz=-0.3, bin_width_mhz=0.1, bins=6), samples=8)
     assert list(np.flatnonzero(frame.planes.sum(axis=(1, 2)))) == [3]
 
@@ -172,10 +209,24 @@ def test_light_without_a_shift_is_not_split_over_the_edge_at_zero():
 @pytest.mark.parametrize("ray_tracer", ["embree", "portable"])
 @pytest.mark.parametrize("init", ["source", "ellipsoidal"])
 def test_empty_scenes_and_degenerate_triangles_give_no_nan(ray_tracer, init):
-    slivers = Mesh(np.array([(0, 0, 0), (0.5, 0, 0), (1, 0, 0)], np.float32), np.array([(0, 0, 0), (0, 1, 1), (0, 1, 2)], np.uint32))
+    slivers = Mesh(
+        np.array([(0, 0, 0), (0.5, 0, 0), (1, 0, 0)], np.float32),
+        np.array([(0, 0, 0), (0, 1, 1), (0, 1, 2)], np.uint32),
+    )
     nothing = Mesh(np.zeros((0, 3), np.float32), np.zeros((0, 3), np.uint32))
-    odd = box_scene(Part(slivers), Part(nothing), Part(CUBE, pose=placed(linear=0.0)), Part(CUBE, pose=placed(linear=turn(1) * (0.3, 0, 0.3))))
-    for scene, is_lit in ((odd, True), (assemble([], odd.camera, odd.lights), False), (assemble([Part(slivers)], odd.camera, odd.lights), False)):
-        frame = render(scene, Sensor(center_m=5.0, width_m=0.2), method="restir", init=init, ray_tracer=ray_tracer, samples=8)
+    odd = box_scene(
+        Part(slivers),
+        Part(nothing),
+        Part(CUBE, pose=placed(linear=0.0)),
+        Part(CUBE, pose=placed(linear=turn(1) * (0.3, 0, 0.3))),
+    )
+    for scene, is_lit in (
+        (odd, True),
+        (assemble([], odd.camera, odd.lights), False),
+        (assemble([Part(slivers)], odd.camera, odd.lights), False),
+    ):
+        frame = render(
+            scene, Sensor(center_m=5.0, width_m=0.2), method="restir", init=init, ray_tracer=ray_tracer, samples=8
+        )
         assert all(np.isfinite(image).all() for image in frame.values())
         assert frame.planes.any() == is_lit

@@ -1,7 +1,6 @@
 """Velocities come from Blender's own animation. The scene runs at 24 frames a second."""
 
 import bpy
-import numpy as np
 import pytest
 from staging import Heard, add, add_camera, add_light, animate, curves_of, f12, floor_scene, link
 
@@ -86,7 +85,18 @@ def by_camera_and_lamp(floor):
         animate(bpy.data.objects[name], "location", {-19: (0, 0, 5), 21: (0, 0, 3)})
 
 
-MOVERS = [by_object, by_parent, by_constraint, by_armature, by_shape_key, by_modifier, by_nodes, by_node_instance, by_collection_instance, by_camera_and_lamp]
+MOVERS = [
+    by_object,
+    by_parent,
+    by_constraint,
+    by_armature,
+    by_shape_key,
+    by_modifier,
+    by_nodes,
+    by_node_instance,
+    by_collection_instance,
+    by_camera_and_lamp,
+]
 
 
 @pytest.mark.parametrize("mover", MOVERS)
@@ -136,13 +146,22 @@ def test_changing_topology_uses_the_velocity_attribute_or_warns_by_name(scene, h
     floor = floor_scene()
     floor.name = "Pond"
     tree, _, result = node_modifier(floor)
-    grid, store, count = (tree.nodes.new(name) for name in ("GeometryNodeMeshGrid", "GeometryNodeStoreNamedAttribute", "ShaderNodeMath"))
+    grid, store, count = (
+        tree.nodes.new(name) for name in ("GeometryNodeMeshGrid", "GeometryNodeStoreNamedAttribute", "ShaderNodeMath")
+    )
     grid.inputs["Size X"].default_value = grid.inputs["Size Y"].default_value = 20
     count.operation, count.inputs[1].default_value = "MULTIPLY", 16
     store.data_type = "FLOAT_VECTOR"
-    store.inputs["Name"].default_value, store.inputs["Value"].default_value = "velocity" if has_attribute else "other", (0, 0, 0.7)
+    store.inputs["Name"].default_value, store.inputs["Value"].default_value = (
+        "velocity" if has_attribute else "other",
+        (0, 0, 0.7),
+    )
     tree.links.new(tree.nodes.new("GeometryNodeInputSceneTime").outputs["Frame"], count.inputs[0])
-    for output, socket in ((count.outputs[0], grid.inputs["Vertices X"]), (grid.outputs[0], store.inputs[0]), (store.outputs[0], result)):
+    for output, socket in (
+        (count.outputs[0], grid.inputs["Vertices X"]),
+        (grid.outputs[0], store.inputs[0]),
+        (store.outputs[0], result),
+    ):
         tree.links.new(output, socket)
     with Heard() as warnings:
         assert vertical_speed(f12()) == pytest.approx(0.7 * has_attribute, abs=1e-4)

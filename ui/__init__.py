@@ -6,7 +6,11 @@ import bpy
 
 from . import inspector, operators, preferences, preset_menu, render_panels, sensor_panels, stock_panels
 
-_CLASSES = [cls for module in (operators, preset_menu, sensor_panels, render_panels, inspector, preferences) for cls in module.CLASSES]
+_CLASSES = [
+    cls
+    for module in (operators, preset_menu, sensor_panels, render_panels, inspector, preferences)
+    for cls in module.CLASSES
+]
 
 
 def register() -> None:

@@ -79,9 +79,13 @@ def _on_change(group: Any, context: Any) -> None:
 
 class TofRestirInspector(bpy.types.PropertyGroup):
     __annotations__ = {
-        "bin": bpy.props.IntProperty(name="Bin", description="The gate or bin to show, counted from 0", min=0, update=_on_change),
+        "bin": bpy.props.IntProperty(
+            name="Bin", description="The gate or bin to show, counted from 0", min=0, update=_on_change
+        ),
         "normalize": bpy.props.BoolProperty(
-            name="Brighten Each Bin", description="Expose every bin for itself, so that faint late light shows", update=_on_change
+            name="Brighten Each Bin",
+            description="Expose every bin for itself, so that faint late light shows",
+            update=_on_change,
         ),
     }
 
@@ -97,7 +101,12 @@ def _draw_overlay() -> None:
 
     context, frame = bpy.context, _state.frame
     image = context.space_data.image
-    if frame is None or not _state.pixel or not image or not (image.name == IMAGE_NAME or image.type == "RENDER_RESULT"):
+    if (
+        frame is None
+        or not _state.pixel
+        or not image
+        or not (image.name == IMAGE_NAME or image.type == "RENDER_RESULT")
+    ):
         return
     count, height, width = frame.planes.shape
     column, row = min(_state.pixel[0], width - 1), min(_state.pixel[1], height - 1)
@@ -106,7 +115,14 @@ def _draw_overlay() -> None:
     labels = (f"{axis[0]:.5g}", f"{'Doppler shift' if unit == 'MHz' else 'Path'} ({unit})", f"{axis[-1]:.5g}")
     current = min(context.window_manager.tof_restir.bin, count - 1)
     sidebar = next(region.width for region in context.area.regions if region.type == "UI")
-    draw_plot(context.region.width - sidebar, context.preferences.system.ui_scale, f"Pixel {column}, {row}", frame.planes[:, row, column], current, labels)
+    draw_plot(
+        context.region.width - sidebar,
+        context.preferences.system.ui_scale,
+        f"Pixel {column}, {row}",
+        frame.planes[:, row, column],
+        current,
+        labels,
+    )
 
 
 class TOF_RESTIR_OT_show_bins(CheckedOperator, bpy.types.Operator):
@@ -124,14 +140,20 @@ class TOF_RESTIR_OT_plot_pixel(CheckedOperator, bpy.types.Operator):
 
     bl_idname = "tof_restir.plot_pixel"
     bl_label = "Plot a Pixel"
-    __annotations__ = {"position": bpy.props.FloatVectorProperty(size=2, options={"HIDDEN"}, description="From the bottom left, in image sizes")}
+    __annotations__ = {
+        "position": bpy.props.FloatVectorProperty(
+            size=2, options={"HIDDEN"}, description="From the bottom left, in image sizes"
+        )
+    }
 
     def run(self, context: Any) -> None:
         _, height, width = _load(context.scene).planes.shape
         x, y = self.position
         if 0 <= x < 1 and 0 < y <= 1:
             _state.pixel = int(x * width), int((1 - y) * height)
-            _state.overlay = _state.overlay or bpy.types.SpaceImageEditor.draw_handler_add(_draw_overlay, (), "WINDOW", "POST_PIXEL")
+            _state.overlay = _state.overlay or bpy.types.SpaceImageEditor.draw_handler_add(
+                _draw_overlay, (), "WINDOW", "POST_PIXEL"
+            )
             if context.area:
                 context.area.tag_redraw()
 
@@ -145,7 +167,9 @@ class TOF_RESTIR_OT_plot_pixel(CheckedOperator, bpy.types.Operator):
         def is_under_mouse(region: Any) -> bool:
             return bool(0 <= event.mouse_x - region.x < region.width and 0 <= event.mouse_y - region.y < region.height)
 
-        regions = {region.type: region for region in context.area.regions if is_under_mouse(region)} if context.area else {}
+        regions = (
+            {region.type: region for region in context.area.regions if is_under_mouse(region)} if context.area else {}
+        )
         is_click = event.type == "LEFTMOUSE" and event.value == "PRESS"
         if is_click and set(regions) == {"WINDOW"}:
             region = regions["WINDOW"]
@@ -198,7 +222,13 @@ class TOF_RESTIR_PT_inspector(bpy.types.Panel):
             row.operator("tof_restir.close_plot", text="", icon="X")
 
 
-CLASSES = (TofRestirInspector, TOF_RESTIR_OT_show_bins, TOF_RESTIR_OT_plot_pixel, TOF_RESTIR_OT_close_plot, TOF_RESTIR_PT_inspector)
+CLASSES = (
+    TofRestirInspector,
+    TOF_RESTIR_OT_show_bins,
+    TOF_RESTIR_OT_plot_pixel,
+    TOF_RESTIR_OT_close_plot,
+    TOF_RESTIR_PT_inspector,
+)
 
 
 def register() -> None:

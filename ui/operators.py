@@ -66,4 +66,9 @@ class TOF_RESTIR_OT_remove_value(CheckedOperator, bpy.types.Operator):
         sensor.measurement = sensor.measurement  # tells the compositor
 
 
-CLASSES = (TOF_RESTIR_OT_fit_to_scene, TOF_RESTIR_OT_gate_on_object, TOF_RESTIR_OT_add_value, TOF_RESTIR_OT_remove_value)
+CLASSES = (
+    TOF_RESTIR_OT_fit_to_scene,
+    TOF_RESTIR_OT_gate_on_object,
+    TOF_RESTIR_OT_add_value,
+    TOF_RESTIR_OT_remove_value,
+)

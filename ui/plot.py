@@ -9,7 +9,12 @@ from gpu_extras.batch import batch_for_shader
 
 from ..tof_restir_addon.arrays import Array
 
-_BACKGROUND, _BARS, _CURRENT, _TEXT = (0.08, 0.08, 0.08, 0.92), (0.35, 0.65, 1.0, 1.0), (1.0, 0.6, 0.1, 1.0), (0.9, 0.9, 0.9, 1.0)
+_BACKGROUND, _BARS, _CURRENT, _TEXT = (
+    (0.08, 0.08, 0.08, 0.92),
+    (0.35, 0.65, 1.0, 1.0),
+    (1.0, 0.6, 0.1, 1.0),
+    (0.9, 0.9, 0.9, 1.0),
+)
 
 
 def fill_rectangles(rectangles: Any, color: tuple[float, ...]) -> None:
@@ -24,7 +29,15 @@ def fill_rectangles(rectangles: Any, color: tuple[float, ...]) -> None:
 
 
 def mark_point(x: float, y: float) -> None:
-    fill_rectangles([(x - 9, y - 1, x - 3, y + 1), (x + 3, y - 1, x + 9, y + 1), (x - 1, y - 9, x + 1, y - 3), (x - 1, y + 3, x + 1, y + 9)], _CURRENT)
+    fill_rectangles(
+        [
+            (x - 9, y - 1, x - 3, y + 1),
+            (x + 3, y - 1, x + 9, y + 1),
+            (x - 1, y - 9, x + 1, y - 3),
+            (x - 1, y + 3, x + 1, y + 9),
+        ],
+        _CURRENT,
+    )
 
 
 def _write(text: str, x: float, y: float, align: float = 0.0) -> None:
@@ -32,7 +45,9 @@ def _write(text: str, x: float, y: float, align: float = 0.0) -> None:
     blf.draw(0, text)
 
 
-def draw_plot(width: float, scale: float, title: str, values: Array, current: int, labels: tuple[str, str, str]) -> None:
+def draw_plot(
+    width: float, scale: float, title: str, values: Array, current: int, labels: tuple[str, str, str]
+) -> None:
     """Bars in the bottom left of a region. `labels` go under the axis: at its start, middle and end."""
     left, bottom = 24 * scale, 44 * scale
     right, top = min(width - 24 * scale, left + 480 * scale), bottom + 120 * scale

@@ -63,7 +63,9 @@ class TOF_RESTIR_OT_save_preset(CheckedOperator, bpy.types.Operator):
     bl_label = "Save Sensor Preset"
     __annotations__ = {
         "name": StringProperty(name="Name", description="What the preset is called"),
-        "overwrite": BoolProperty(name="Replace", description="Replace your preset of this name", options={"SKIP_SAVE"}),
+        "overwrite": BoolProperty(
+            name="Replace", description="Replace your preset of this name", options={"SKIP_SAVE"}
+        ),
     }
 
     def invoke(self, context: Any, event: Any) -> Any:
@@ -148,6 +150,10 @@ class TOF_RESTIR_PT_presets(bpy.types.Panel):
 
 
 CLASSES = (
-    TOF_RESTIR_OT_apply_preset, TOF_RESTIR_OT_save_preset, TOF_RESTIR_OT_remove_preset,
-    TOF_RESTIR_OT_import_preset, TOF_RESTIR_OT_export_preset, TOF_RESTIR_PT_presets,
+    TOF_RESTIR_OT_apply_preset,
+    TOF_RESTIR_OT_save_preset,
+    TOF_RESTIR_OT_remove_preset,
+    TOF_RESTIR_OT_import_preset,
+    TOF_RESTIR_OT_export_preset,
+    TOF_RESTIR_PT_presets,
 )

@@ -22,7 +22,14 @@ class TOF_RESTIR_PT_sampling(EnginePanel, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         settings = context.scene.tof_restir
         reuse = ("temporal", *(("warm_up",) if settings.temporal != "off" else ())) if settings.method != "path" else ()
-        _draw(self.split_layout(), settings, ("device",), ("samples", "time_limit_s", "seed"), ("max_bounces", "indirect_only"), ("method", *reuse))
+        _draw(
+            self.split_layout(),
+            settings,
+            ("device",),
+            ("samples", "time_limit_s", "seed"),
+            ("max_bounces", "indirect_only"),
+            ("method", *reuse),
+        )
 
 
 class TOF_RESTIR_PT_advanced(EnginePanel, bpy.types.Panel):
@@ -33,13 +40,21 @@ class TOF_RESTIR_PT_advanced(EnginePanel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         layout, settings, camera = self.split_layout(), context.scene.tof_restir, context.scene.camera
-        is_histogram = bool(camera and camera.type == "CAMERA" and camera.data.tof_restir.measurement in ("transient", "doppler_spectrum"))
+        is_histogram = bool(
+            camera
+            and camera.type == "CAMERA"
+            and camera.data.tof_restir.measurement in ("transient", "doppler_spectrum")
+        )
         reuses, shrinks = settings.method != "path", settings.init == "shrink"
         paragraph(layout, "A value of 0 is chosen automatically")
         _draw(
-            layout, settings,
-            ("init", "candidates") + ("source_bounces",) * (settings.init != "direct") + ("shrink_factor", "shrink_share") * shrinks,
-            ("spatial_reuse",) * reuses + ("spatial_rounds", "neighbors", "radius_px") * (reuses and settings.spatial_reuse != "off"),
+            layout,
+            settings,
+            ("init", "candidates")
+            + ("source_bounces",) * (settings.init != "direct")
+            + ("shrink_factor", "shrink_share") * shrinks,
+            ("spatial_reuse",) * reuses
+            + ("spatial_rounds", "neighbors", "radius_px") * (reuses and settings.spatial_reuse != "off"),
             ("confidence_cap",) * (reuses and settings.temporal != "off") + ("bin_reuse",) * (reuses and is_histogram),
             ("gauge", "chart") * (settings.method in ("auto", "restir") or shrinks),
             ("kde",) * (is_histogram or settings.kde) + ("steady_share", "ray_tracer", "threads"),
@@ -57,7 +72,11 @@ class TOF_RESTIR_PT_output(EnginePanel, bpy.types.Panel):
 
         layout, scene = self.split_layout(), context.scene
         layout.prop(scene.tof_restir, "output_folder")
-        paragraph(layout, f"Every render also writes {apart_from_blenders(output_folder(scene), scene) / 'frame_####.exr'}", "INFO")
+        paragraph(
+            layout,
+            f"Every render also writes {apart_from_blenders(output_folder(scene), scene) / 'frame_####.exr'}",
+            "INFO",
+        )
 
 
 class TOF_RESTIR_PT_passes(EnginePanel, bpy.types.Panel):

@@ -27,7 +27,9 @@ def _draw_setting(layout: Any, group: Any, name: str) -> None:
     for index, item in enumerate([group, *getattr(group, more_values(name))]):
         row = column.row(align=True)
         row.prop(item, shown, **({"text": " "} if index else {}))
-        button = row.operator("tof_restir.remove_value" if index else "tof_restir.add_value", text="", icon="X" if index else "ADD")
+        button = row.operator(
+            "tof_restir.remove_value" if index else "tof_restir.add_value", text="", icon="X" if index else "ADD"
+        )
         button.setting = name
         if index:
             button.index = index - 1
@@ -77,7 +79,13 @@ class TOF_RESTIR_PT_sensor(_CameraPanel, bpy.types.Panel):
     def _draw_meaning(layout: Any, scene: Any, sensor: Sensor, follows: bool) -> None:
         from ..tof_restir_addon.blender.camera import output_resolution
 
-        paragraph(layout, "Placed on the scene's light in each frame" if follows else window_meaning(sensor.at_frame(scene.frame_current)), "INFO")
+        paragraph(
+            layout,
+            "Placed on the scene's light in each frame"
+            if follows
+            else window_meaning(sensor.at_frame(scene.frame_current)),
+            "INFO",
+        )
         paragraph(layout, output_summary(sensor, sensor.resolution or output_resolution(scene)), "FILE_IMAGE")
 
 
@@ -131,4 +139,10 @@ class TOF_RESTIR_PT_material(EnginePanel, bpy.types.Panel):
             layout.prop(settings, "reflectance")
 
 
-CLASSES = (TOF_RESTIR_PT_sensor, TOF_RESTIR_PT_source, TOF_RESTIR_PT_optics, TOF_RESTIR_PT_light, TOF_RESTIR_PT_material)
+CLASSES = (
+    TOF_RESTIR_PT_sensor,
+    TOF_RESTIR_PT_source,
+    TOF_RESTIR_PT_optics,
+    TOF_RESTIR_PT_light,
+    TOF_RESTIR_PT_material,
+)

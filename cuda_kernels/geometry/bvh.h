@@ -30,7 +30,8 @@ DEVICE float safe_inverse(float x) { return 1.0f / (fabsf(x) < 1e-18f ? copysign
 template <class Visit>
 DEVICE bool traverse(const Bvh &bvh, const Ray &ray, uint &nodes_visited, Visit visit)
 {
-    const Vec3 inverse = {safe_inverse(ray.direction.x), safe_inverse(ray.direction.y), safe_inverse(ray.direction.z)};
+    const Vec3 inverse = {safe_inverse(ray.direction.x), safe_inverse(ray.direction.y),
+                          safe_inverse(ray.direction.z)};
     uint stack[3 * MAX_BVH_DEPTH + 1];
     float entries[3 * MAX_BVH_DEPTH + 1];
     stack[0] = 0;

@@ -47,6 +47,7 @@ DEVICE bool embree_occluded(const Embree &embree, const Ray &ray)
     EmbreeQuery query;
     start_query(query, ray);
     if (embree.merged) EmbreeFunction(embree.occluded)(embree.merged, &query, nullptr);
-    if (embree.instanced && query.end >= 0.0f) EmbreeFunction(embree.occluded)(embree.instanced, &query, nullptr);
+    if (embree.instanced && query.end >= 0.0f)
+        EmbreeFunction(embree.occluded)(embree.instanced, &query, nullptr);
     return query.end < 0.0f;
 }

@@ -8,7 +8,8 @@
 // Also refuses NaN, on which traversal need not end.
 DEVICE bool is_traceable(const Ray &ray)
 {
-    return ray.end >= ray.start && dot(absolute(ray.origin) + absolute(ray.direction), {1.0f, 1.0f, 1.0f}) < 1e17f;
+    return ray.end >= ray.start &&
+           dot(absolute(ray.origin) + absolute(ray.direction), {1.0f, 1.0f, 1.0f}) < 1e17f;
 }
 
 DEVICE_CALL Hit portable_trace(const Scene &scene, Ray &ray, bool any_hit)

@@ -9,7 +9,10 @@ struct Point {
     float margin; // how far off the surface a ray must start to clear it
 };
 
-DEVICE Point free_point(Vec3 position, Vec3 velocity) { return {position, velocity, {0.0f, 0.0f, 0.0f}, 0.0f}; }
+DEVICE Point free_point(Vec3 position, Vec3 velocity)
+{
+    return {position, velocity, {0.0f, 0.0f, 0.0f}, 0.0f};
+}
 
 DEVICE Vec3 lift(const Point &point, Vec3 direction)
 {
@@ -22,7 +25,10 @@ DEVICE Triangle gather_corners(const Vec3 *values, const Mesh &mesh, uint primit
     return {values[corner[0]], values[corner[1]], values[corner[2]]};
 }
 
-DEVICE Triangle apply(const Affine &m, const Triangle &t) { return {apply(m, t.a), apply(m, t.b), apply(m, t.c)}; }
+DEVICE Triangle apply(const Affine &m, const Triangle &t)
+{
+    return {apply(m, t.a), apply(m, t.b), apply(m, t.c)};
+}
 DEVICE Vec3 area_vector(const Triangle &t) { return cross(t.b - t.a, t.c - t.a); }
 DEVICE Vec3 at(const Triangle &t, const Hit &hit) { return interpolate(t.a, t.b, t.c, hit.u, hit.v); }
 
@@ -40,7 +46,8 @@ DEVICE Triangle corner_velocities(const Scene &scene, const Hit &hit)
     const Triangle rigid = apply(instance.motion, gather_corners(mesh.positions, mesh, hit.primitive));
     if (!mesh.velocities) return rigid;
     const Triangle own = gather_corners(mesh.velocities, mesh, hit.primitive);
-    return {rigid.a + apply_linear(instance.to_world, own.a), rigid.b + apply_linear(instance.to_world, own.b),
+    return {rigid.a + apply_linear(instance.to_world, own.a),
+            rigid.b + apply_linear(instance.to_world, own.b),
             rigid.c + apply_linear(instance.to_world, own.c)};
 }
 

@@ -37,11 +37,14 @@ struct BvhBuilder {
         for (uint i = whole.first; i < whole.end; ++i) centers = merge(centers, {center(i), center(i)});
         const Vec3 extent = maximum(centers.high - centers.low, {1e-30f, 1e-30f, 1e-30f});
         const Vec3 scale = (BINS * 0.9999f) * Vec3{1.0f / extent.x, 1.0f / extent.y, 1.0f / extent.z};
-        const auto bin_of = [&](uint rank, uint axis) { return uint(int(component((center(rank) - centers.low) * scale, axis))); };
+        const auto bin_of = [&](uint rank, uint axis) {
+            return uint(int(component((center(rank) - centers.low) * scale, axis)));
+        };
 
         float best_cost = FAR;
         uint best_axis = 0, best_bin = 0;
-        Range best[2] = {{whole.first, whole.first + whole.size() / 2, whole.area}, {0, whole.end, whole.area}};
+        Range best[2] = {{whole.first, whole.first + whole.size() / 2, whole.area},
+                         {0, whole.end, whole.area}};
         for (uint axis = 0; axis < 3 && !balanced; ++axis) {
             Box bins[BINS], above[BINS];
             uint counts[BINS] = {};
@@ -83,7 +86,9 @@ struct BvhBuilder {
         Range ranges[BVH_WIDTH] = {whole};
         uint count = 1;
         for (; count < BVH_WIDTH; ++count) {
-            const auto need = [&](uint i) { return ranges[i].size() <= 1 ? -1.0f : balanced ? ranges[i].size() : ranges[i].area; };
+            const auto need = [&](uint i) {
+                return ranges[i].size() <= 1 ? -1.0f : balanced ? ranges[i].size() : ranges[i].area;
+            };
             uint widest = 0;
             for (uint i = 1; i < count; ++i)
                 if (need(i) > need(widest)) widest = i;
@@ -94,7 +99,10 @@ struct BvhBuilder {
         const uint index = node_count++;
         for (uint i = 0; i < BVH_WIDTH; ++i) {
             const Range &range = ranges[i];
-            nodes[index].children[i] = i >= count ? NONE : range.size() <= leaf_size ? LEAF_BIT | range.first << 2 | (range.size() - 1) : build(range, depth + 1);
+            nodes[index].children[i] = i >= count ? NONE
+                                       : range.size() <= leaf_size
+                                           ? LEAF_BIT | range.first << 2 | (range.size() - 1)
+                                           : build(range, depth + 1);
         }
         return index;
     }
@@ -116,7 +124,9 @@ DEVICE void compress_boxes(BvhNode &node, const Box &whole, const Box children[B
     node.step = (1.0f / 254) * (whole.high + pad - node.origin);
     for (uint i = 0; i < BVH_WIDTH; ++i) {
         for (uint axis = 0; axis < 3; ++axis) {
-            const auto on_grid = [&](Vec3 p) { return clamp(component(p - node.origin, axis) / component(node.step, axis), 0.0f, 254.0f); };
+            const auto on_grid = [&](Vec3 p) {
+                return clamp(component(p - node.origin, axis) / component(node.step, axis), 0.0f, 254.0f);
+            };
             node.low[4 * axis + i] = uint8(on_grid(children[i].low - pad));
             node.high[4 * axis + i] = uint8(on_grid(children[i].high + pad)) + 1;
         }
@@ -124,7 +134,8 @@ DEVICE void compress_boxes(BvhNode &node, const Box &whole, const Box children[B
 }
 
 // Sets every node's boxes and areas from those of the items. `node_boxes` is scratch, one for each node.
-EXPORT void fit_bvh(const Box *boxes, const float *item_areas, const uint *items, uint node_count, BvhNode *nodes, BvhAreas *areas, Box *node_boxes)
+EXPORT void fit_bvh(const Box *boxes, const float *item_areas, const uint *items, uint node_count,
+                    BvhNode *nodes, BvhAreas *areas, Box *node_boxes)
 {
     for (uint index = node_count; index-- > 0;) {
         Box children[BVH_WIDTH], whole = empty_box();

@@ -7,8 +7,10 @@ DEVICE uint pick_emitter(const Scene &scene, float u)
     uint low = 0, high = scene.emitter_count - 1;
     while (low < high) {
         const uint middle = (low + high) / 2;
-        if (u < scene.emitters[middle].cumulative) high = middle;
-        else low = middle + 1;
+        if (u < scene.emitters[middle].cumulative)
+            high = middle;
+        else
+            low = middle + 1;
     }
     return low;
 }
@@ -38,7 +40,8 @@ DEVICE Emission emission(const Scene &scene, const Emitter &emitter, Vec3 direct
         const BsdfValue scattered = evaluate_spot(scene, emitter, direction);
         return {emitter.strength * scattered.value / square(optical_index(eta)), scattered.pdf};
     }
-    const float pdf = dot(direction, emitter.aim) >= emitter.cos_aim - 1e-7f ? cap_pdf(emitter.cos_aim) : 0.0f;
+    const float pdf =
+        dot(direction, emitter.aim) >= emitter.cos_aim - 1e-7f ? cap_pdf(emitter.cos_aim) : 0.0f;
     if (emitter.kind == EMITTER_POINT) return {emitter.strength, pdf};
     const float cosine = dot(direction, emitter.axis);
     if (emitter.kind == EMITTER_PANEL) return {emitter.strength * fmaxf(cosine, 0.0f), pdf};
@@ -74,7 +77,9 @@ DEVICE LastLeg last_leg(const Vertex &vertex, const Emitter &emitter, float eta)
 {
     const Segment line = segment_between(vertex.point.position, emitter.position);
     eta *= relative_eta(vertex.bsdf, line.direction);
-    return {line, eta, segment_value<Constraint>(line, vertex.point, emitter_point(emitter), eta) + Constraint::of_beam(emitter)};
+    return {line, eta,
+            segment_value<Constraint>(line, vertex.point, emitter_point(emitter), eta) +
+                Constraint::of_beam(emitter)};
 }
 
 struct DirectLight {
@@ -82,10 +87,12 @@ struct DirectLight {
     float source_pdf; // per area, of a ray from the emitter landing on the vertex
 };
 
-DEVICE DirectLight direct_light(const Scene &scene, const Vertex &vertex, const Emitter &emitter, const LastLeg &leg)
+DEVICE DirectLight direct_light(const Scene &scene, const Vertex &vertex, const Emitter &emitter,
+                                const LastLeg &leg)
 {
     const float scattered = evaluate(vertex.bsdf, leg.line.direction).value;
     if (!(scattered > 0.0f)) return {0.0f, 0.0f};
     const Emission emitted = emission(scene, emitter, -leg.line.direction, leg.eta);
-    return {scattered * emitted.intensity / square(leg.line.distance), emitted.pdf * solid_angle_per_area(leg.line, vertex.point.normal)};
+    return {scattered * emitted.intensity / square(leg.line.distance),
+            emitted.pdf * solid_angle_per_area(leg.line, vertex.point.normal)};
 }

@@ -86,7 +86,8 @@ DEVICE void trace_beam(const BeamJob &job, uint item)
         beam.start = point;
 
         const float opacity = opacity_at(scene, hit);
-        queue.push({point, beam.direction, beam.power * (1.0f - opacity), beam.length, beam.velocity, beam.eta});
+        queue.push(
+            {point, beam.direction, beam.power * (1.0f - opacity), beam.length, beam.velocity, beam.eta});
         beam.power *= opacity;
         Bsdf bsdf;
         build_bsdf(scene, hit, point.normal, -beam.direction, bsdf);
@@ -123,9 +124,11 @@ DEVICE void splat_spots(const SpotJob &job, uint)
         Ray ray = ray_between(seen.start, point);
         ray.start = scene.camera.clip_start / seen.depth;
         const float radiance = job.paths * emission(scene, spot, -line.direction, 1.0f).intensity *
-                               radiance_per_intensity(scene.camera, seen, line.distance) * transmittance(scene, ray, true);
+                               radiance_per_intensity(scene.camera, seen, line.distance) *
+                               transmittance(scene, ray, true);
         if (!is_positive_finite(radiance)) continue;
-        const float value = segment_value<Constraint>(line, seen.start, point, 1.0f) + Constraint::of_beam(spot);
+        const float value =
+            segment_value<Constraint>(line, seen.start, point, 1.0f) + Constraint::of_beam(spot);
         deposit(job.film, job.windows, seen.pixel, Constraint::settle(scene, value), radiance, true);
         if (job.film.steady) job.film.steady[seen.pixel] += radiance;
     }

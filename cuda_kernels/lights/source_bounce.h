@@ -19,13 +19,16 @@ DEVICE void trace_source_bounce(const BounceJob &job, uint item)
     Point point = source;
     float value = FAR;
     Vec3 direction;
-    if (sample_emission(scene, emitter, seeded_direction(seed, 0), seeded(seed, 0, DIMENSION_LOBE), direction)) {
-        bounce.hit = intersect_visible(scene, {lift(source, direction), direction, 0.0f, FAR}, seeded_bits(seed, 0, DIMENSION_CUTOUT), false);
+    if (sample_emission(scene, emitter, seeded_direction(seed, 0), seeded(seed, 0, DIMENSION_LOBE),
+                        direction)) {
+        bounce.hit = intersect_visible(scene, {lift(source, direction), direction, 0.0f, FAR},
+                                       seeded_bits(seed, 0, DIMENSION_CUTOUT), false);
         if (is_hit(bounce.hit)) {
             point = point_at<Constraint::is_velocity>(scene, bounce.hit);
             const Segment line = segment_between(source.position, point.position);
             bounce.normal = facing(point.normal, -direction);
-            bounce.pdf = emission(scene, emitter, direction, 1.0f).pdf * solid_angle_per_area(line, point.normal);
+            bounce.pdf =
+                emission(scene, emitter, direction, 1.0f).pdf * solid_angle_per_area(line, point.normal);
             value = segment_value<Constraint>(line, source, point, 1.0f) + Constraint::of_beam(emitter);
         }
     }
@@ -44,7 +47,10 @@ DEVICE void trace_source_bounce(const BounceJob &job, uint item)
     }
 }
 
-DEVICE Vec3 bounce_position(const BounceBlock &block, uint lane) { return {block.x[lane], block.y[lane], block.z[lane]}; }
+DEVICE Vec3 bounce_position(const BounceBlock &block, uint lane)
+{
+    return {block.x[lane], block.y[lane], block.z[lane]};
+}
 
 // One bit for each bounce of the block through which the rest of the path has a value in [low, high].
 template <class Constraint>
@@ -67,29 +73,33 @@ DEVICE uint bounces_within(const BouncePool &pool, uint index, const Point &from
 }
 
 struct PickedBounce {
-    uint index; // NONE if no bounce qualifies
+    uint index;   // NONE if no bounce qualifies
     float weight; // 1 / the probability of the pick among those tried
 };
 
 // Tries `count` bounces and picks one whose path may lie in a window, by its likely contribution.
 template <class Constraint>
-DEVICE PickedBounce pick_source_bounce(const Scene &scene, const BouncePool &pool, uint count, const Walk &walk,
-                                       const Windows &windows, Random &random)
+DEVICE PickedBounce pick_source_bounce(const Scene &scene, const BouncePool &pool, uint count,
+                                       const Walk &walk, const Windows &windows, Random &random)
 {
     const uint first = to_index(random.bits(), pool.block_count * BOUNCE_BLOCK);
     if (count == 1) return {pool.bounces[first].pdf > 0.0f ? first : NONE, 1.0f};
 
     // The exact value is summed in another order, so this test must be the wider one.
-    const float slack = 5e-7f * (fabsf(windows.low) + fabsf(windows.high)) + (Constraint::is_velocity ? scene.velocity_noise : 0.0f);
+    const float slack = 5e-7f * (fabsf(windows.low) + fabsf(windows.high)) +
+                        (Constraint::is_velocity ? scene.velocity_noise : 0.0f);
     const uint spans = windows.is_row ? 1 : windows.count;
     const Point &from = walk.vertex.point;
     uint picked = NONE, block = first / BOUNCE_BLOCK;
     float total = 0.0f, picked_score = 1.0f;
-    for (uint tried = 0; tried < count; tried += BOUNCE_BLOCK, block = block + 1 < pool.block_count ? block + 1 : 0) {
+    for (uint tried = 0; tried < count;
+         tried += BOUNCE_BLOCK, block = block + 1 < pool.block_count ? block + 1 : 0) {
         uint lanes = 0;
         for (uint i = 0; i < spans; ++i) {
-            const float low = windows.items[i].low, high = windows.is_row ? windows.high : windows.items[i].high;
-            lanes |= bounces_within<Constraint>(pool, block, from, low - walk.value - slack, high - walk.value + slack);
+            const float low = windows.items[i].low,
+                        high = windows.is_row ? windows.high : windows.items[i].high;
+            lanes |= bounces_within<Constraint>(pool, block, from, low - walk.value - slack,
+                                                high - walk.value + slack);
         }
         for (; lanes; lanes &= lanes - 1) {
             const uint lane = lowest_bit(lanes), index = block * BOUNCE_BLOCK + lane;
@@ -98,7 +108,8 @@ DEVICE PickedBounce pick_source_bounce(const Scene &scene, const BouncePool &poo
             const float leaving = dot(walk.vertex.bsdf.geometric, line), landing = -dot(bounce.normal, line);
             if (!(leaving > 0.0f && landing > 0.0f && bounce.pdf > 0.0f)) continue;
             // What a diffuse pair of surfaces would contribute under MIS with BSDF sampling.
-            const float score = 1.0f / (PI * count * square(dot(line, line)) / (leaving * landing) + 1.0f / bounce.pdf);
+            const float score =
+                1.0f / (PI * count * square(dot(line, line)) / (leaving * landing) + 1.0f / bounce.pdf);
             total += score;
             if (random.next() * total < score) picked = index, picked_score = score;
         }

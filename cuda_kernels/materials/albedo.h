@@ -20,29 +20,34 @@ DEVICE void tabulate_albedo(const AlbedoJob &job, uint item)
     constexpr uint SAMPLES = 192;
     const uint column = item % ALBEDO_ROW, row = item / ALBEDO_ROW;
     const float alpha = fmaxf(square((row % ALBEDO_STEPS) / ALBEDO_LAST), 1e-4f);
-    const float ior = ior_of_amplitude(fmaxf(ALBEDO_MAX_AMPLITUDE * (row / ALBEDO_STEPS) / ALBEDO_LAST, 1e-3f));
+    const float ior =
+        ior_of_amplitude(fmaxf(ALBEDO_MAX_AMPLITUDE * (row / ALBEDO_STEPS) / ALBEDO_LAST, 1e-3f));
     Albedo sum = {0.0f, 0.0f, 0.0f, 0.0f};
     for (uint i = 0; i < SAMPLES; ++i) {
-        const float cos_o = column == ALBEDO_STEPS ? sqrtf(to_unit(0x6a09e667u * (i + 1))) : fmaxf(square(column / ALBEDO_LAST), 1e-3f);
+        const float cos_o = column == ALBEDO_STEPS ? sqrtf(to_unit(0x6a09e667u * (i + 1)))
+                                                   : fmaxf(square(column / ALBEDO_LAST), 1e-3f);
         const Vec3 wo = {safe_sqrt(1.0f - square(cos_o)), 0.0f, cos_o};
         const Vec3 m = sample_visible_normal(alpha, wo, {(i + 0.5f) / SAMPLES, to_unit(0x9e3779b9u * i)});
         const float lambda_o = ggx_lambda(alpha, cos_o);
         const float reflected = unmasked_share(alpha, lambda_o, reflect(wo, m).z);
         const auto glass = [&](float eta) {
-            return mix(unmasked_share(alpha, lambda_o, -refract(wo, m, eta).z), reflected, fresnel_dielectric(dot(wo, m), eta));
+            return mix(unmasked_share(alpha, lambda_o, -refract(wo, m, eta).z), reflected,
+                       fresnel_dielectric(dot(wo, m), eta));
         };
         sum.mirror += reflected;
-        sum.coat_share += reflected * (fresnel_dielectric(dot(wo, m), ior) - f0_of_ior(ior)) / (1.0f - f0_of_ior(ior));
+        sum.coat_share +=
+            reflected * (fresnel_dielectric(dot(wo, m), ior) - f0_of_ior(ior)) / (1.0f - f0_of_ior(ior));
         sum.glass_enter += glass(ior);
         sum.glass_leave += glass(1.0f / ior);
     }
-    job.albedos[item] = {sum.mirror / SAMPLES, sum.coat_share / sum.mirror, sum.glass_enter / SAMPLES, sum.glass_leave / SAMPLES};
+    job.albedos[item] = {sum.mirror / SAMPLES, sum.coat_share / sum.mirror, sum.glass_enter / SAMPLES,
+                         sum.glass_leave / SAMPLES};
 }
 
 DEVICE Albedo mix(const Albedo &a, const Albedo &b, float t)
 {
-    return {mix(a.mirror, b.mirror, t), mix(a.coat_share, b.coat_share, t), mix(a.glass_enter, b.glass_enter, t),
-            mix(a.glass_leave, b.glass_leave, t)};
+    return {mix(a.mirror, b.mirror, t), mix(a.coat_share, b.coat_share, t),
+            mix(a.glass_enter, b.glass_enter, t), mix(a.glass_leave, b.glass_leave, t)};
 }
 
 struct AlbedoPair {
@@ -57,7 +62,8 @@ DEVICE_CALL AlbedoPair look_up_albedo(const Albedo *table, float roughness, floa
     const Albedo *row = table + (int(z) * ALBEDO_STEPS + int(y)) * ALBEDO_ROW;
     const auto column = [&](int i) {
         const Albedo *low = row + i, *high = low + ALBEDO_STEPS * ALBEDO_ROW;
-        return mix(mix(low[0], low[ALBEDO_ROW], y - int(y)), mix(high[0], high[ALBEDO_ROW], y - int(y)), z - int(z));
+        return mix(mix(low[0], low[ALBEDO_ROW], y - int(y)), mix(high[0], high[ALBEDO_ROW], y - int(y)),
+                   z - int(z));
     };
     return {mix(column(int(x)), column(int(x) + 1), x - int(x)), column(ALBEDO_STEPS)};
 }

@@ -47,7 +47,8 @@ DEVICE bool is_smooth(const Lobe &lobe) { return lobe.alpha < SMOOTH_ALPHA; }
 DEVICE float lobe_fresnel(const Lobe &lobe, float cosine)
 {
     if (lobe.kind == LOBE_MIRROR) return 1.0f;
-    return lobe.kind == LOBE_CONDUCTOR ? fresnel_schlick(cosine, lobe.parameter) : fresnel_dielectric(cosine, lobe.parameter);
+    return lobe.kind == LOBE_CONDUCTOR ? fresnel_schlick(cosine, lobe.parameter)
+                                       : fresnel_dielectric(cosine, lobe.parameter);
 }
 
 DEVICE BsdfValue evaluate_lobe(const Lobe &lobe, Vec3 normal, Vec3 wo, Vec3 wi, bool refracts)
@@ -64,7 +65,8 @@ DEVICE BsdfValue evaluate_lobe(const Lobe &lobe, Vec3 normal, Vec3 wo, Vec3 wi, 
     const float density = ggx_distribution(lobe.alpha, normal, m) * cos_om / cos_o * normals_per_direction;
     const float fresnel = lobe_fresnel(lobe, cos_om), share = refracts ? 1.0f - fresnel : fresnel;
     const float lambda_o = ggx_lambda(lobe.alpha, cos_o);
-    return {(refracts ? lobe.refraction_weight : lobe.weight) * share * density / (1.0f + lambda_o + ggx_lambda(lobe.alpha, cos_i)),
+    return {(refracts ? lobe.refraction_weight : lobe.weight) * share * density /
+                (1.0f + lambda_o + ggx_lambda(lobe.alpha, cos_i)),
             lobe.chance * (lobe.kind == LOBE_GLASS ? share : 1.0f) * density / (1.0f + lambda_o)};
 }
 
@@ -119,7 +121,9 @@ DEVICE_CALL Scatter sample_lobes(const Bsdf &bsdf, Vec2 u, float pick)
     for (; i + 1 < bsdf.lobe_count && pick >= bsdf.lobes[i].chance; ++i) pick -= bsdf.lobes[i].chance;
     const Lobe &lobe = bsdf.lobes[i];
     const Frame frame = frame_around(bsdf.reflecting);
-    const Vec3 m = is_smooth(lobe) ? frame.normal : frame.to_world(sample_visible_normal(lobe.alpha, frame.to_local(bsdf.wo), u));
+    const Vec3 m = is_smooth(lobe)
+                       ? frame.normal
+                       : frame.to_world(sample_visible_normal(lobe.alpha, frame.to_local(bsdf.wo), u));
     const float fresnel = lobe_fresnel(lobe, dot(bsdf.wo, m));
     const bool is_glass = lobe.kind == LOBE_GLASS;
     const bool refracts = is_glass && fresnel < 1.0f && pick >= fresnel * lobe.chance;
@@ -128,13 +132,15 @@ DEVICE_CALL Scatter sample_lobes(const Bsdf &bsdf, Vec2 u, float pick)
         scatter.weight *= (is_glass ? 1.0f : fresnel) / lobe.chance;
         return scatter;
     }
-    if (scatter.weight == 0.0f || (dot(scatter.wi, frame.normal) < 0.0f) != refracts) return {scatter.wi, 0.0f, 0.0f, 1.0f};
+    if (scatter.weight == 0.0f || (dot(scatter.wi, frame.normal) < 0.0f) != refracts)
+        return {scatter.wi, 0.0f, 0.0f, 1.0f};
     return spread_to(bsdf, scatter.wi);
 }
 
 DEVICE Scatter sample(const Bsdf &bsdf, Vec2 u, float pick)
 {
-    if (bsdf.lobe_count && pick >= bsdf.diffuse_chance) return sample_lobes(bsdf, u, pick - bsdf.diffuse_chance);
+    if (bsdf.lobe_count && pick >= bsdf.diffuse_chance)
+        return sample_lobes(bsdf, u, pick - bsdf.diffuse_chance);
     const Vec3 wi = frame_around(bsdf.shading).to_world(sample_cosine_hemisphere(u));
     return is_refraction(bsdf, wi) ? Scatter{wi, 0.0f, 0.0f, 1.0f} : spread_to(bsdf, wi);
 }

@@ -19,7 +19,8 @@ struct LobeBuilder {
     METHOD void add(uint kind, float weight, float parameter, float refraction_weight, float chance)
     {
         if (bsdf.lobe_count < MAX_LOBES && chance > 0.0f)
-            bsdf.lobes[bsdf.lobe_count++] = {kind, weight, square(roughness), parameter, refraction_weight, chance};
+            bsdf.lobes[bsdf.lobe_count++] = {kind,  weight, square(roughness), parameter, refraction_weight,
+                                             chance};
     }
 
     METHOD void add_metal(uint kind, float weight, float color)
@@ -28,7 +29,8 @@ struct LobeBuilder {
         if (multiscatter) {
             const AlbedoPair albedo = look_up_albedo(table, roughness, cosine(), 1.0f);
             // Schlick's term averages to F0 + (1 - F0) / 21.
-            weight *= multiscatter_scale(albedo.directional.mirror, albedo.mean.mirror, is_mirror ? color : mix(color, 1.0f, 1.0f / 21));
+            weight *= multiscatter_scale(albedo.directional.mirror, albedo.mean.mirror,
+                                         is_mirror ? color : mix(color, 1.0f, 1.0f / 21));
         }
         const float reflectance = is_mirror ? color : fresnel_schlick(cosine(), color) + 0.01f;
         add(kind, is_mirror ? weight * color : weight, color, 0.0f, weight * reflectance);
@@ -38,10 +40,13 @@ struct LobeBuilder {
     {
         if (multiscatter) {
             const AlbedoPair albedo = look_up_albedo(table, roughness, cosine(), eta);
-            weight *= eta > 1.0f ? multiscatter_scale(albedo.directional.glass_enter, albedo.mean.glass_enter, refraction_tint)
-                                 : multiscatter_scale(albedo.directional.glass_leave, albedo.mean.glass_leave, refraction_tint);
+            weight *= eta > 1.0f ? multiscatter_scale(albedo.directional.glass_enter, albedo.mean.glass_enter,
+                                                      refraction_tint)
+                                 : multiscatter_scale(albedo.directional.glass_leave, albedo.mean.glass_leave,
+                                                      refraction_tint);
         }
-        add(LOBE_GLASS, weight * reflection_tint, eta, weight * refraction_tint, weight * fmaxf(reflection_tint, refraction_tint));
+        add(LOBE_GLASS, weight * reflection_tint, eta, weight * refraction_tint,
+            weight * fmaxf(reflection_tint, refraction_tint));
     }
 
     // Returns the share of light that the coat keeps from the layer below.
@@ -51,7 +56,8 @@ struct LobeBuilder {
         const float f0 = f0_of_ior(eta);
         float scale = 1.0f, kept = mix(f0, 1.0f, albedo.directional.coat_share);
         if (multiscatter) {
-            scale = multiscatter_scale(albedo.directional.mirror, albedo.mean.mirror, mix(f0, 1.0f, albedo.mean.coat_share));
+            scale = multiscatter_scale(albedo.directional.mirror, albedo.mean.mirror,
+                                       mix(f0, 1.0f, albedo.mean.coat_share));
             kept *= scale * albedo.directional.mirror;
         }
         add(LOBE_COAT, weight * scale, eta, 0.0f, weight * fmaxf(kept, 1e-3f));
@@ -66,7 +72,8 @@ DEVICE float coat_eta(float ior, float level)
     return ior < 1.0f ? 1.0f / eta : eta;
 }
 
-DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material &material, bool from_outside, Bsdf &bsdf)
+DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material &material, bool from_outside,
+                              Bsdf &bsdf)
 {
     const auto input = [&](const Input &socket) { return fmaxf(read_input(scene, hit, socket), 0.0f); };
     // Rays stop here with a probability of the opacity, which the closures' weights also contain.
@@ -77,7 +84,8 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material
         const Closure &closure = scene.closures[material.first_closure + i];
         const float color = input(closure.color);
         float weight = input(closure.weight) * per_opacity;
-        LobeBuilder builder = {bsdf, scene.albedos, fminf(input(closure.roughness), 1.0f), closure.multiscatter != 0};
+        LobeBuilder builder = {bsdf, scene.albedos, fminf(input(closure.roughness), 1.0f),
+                               closure.multiscatter != 0};
         float ior = fmaxf(input(closure.ior), 1e-3f);
         if (fabsf(ior - 1.0f) < 1e-4f) ior = 1.0001f;
         const float eta = from_outside ? ior : 1.0f / ior;
@@ -91,10 +99,12 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material
             continue;
         }
         if (closure.kind == CLOSURE_PRINCIPLED) {
-            const float metallic = fminf(input(closure.metallic), 1.0f), glassy = fminf(input(closure.transmission), 1.0f);
+            const float metallic = fminf(input(closure.metallic), 1.0f),
+                        glassy = fminf(input(closure.transmission), 1.0f);
             if (metallic > 0.0f) builder.add_metal(LOBE_CONDUCTOR, weight * metallic, fminf(color, 1.0f));
             weight *= 1.0f - metallic;
-            if (weight * glassy > 0.0f) builder.add_glass(weight * glassy, eta, 1.0f, sqrtf(fminf(color, 1.0f)));
+            if (weight * glassy > 0.0f)
+                builder.add_glass(weight * glassy, eta, 1.0f, sqrtf(fminf(color, 1.0f)));
             weight *= 1.0f - glassy;
             has_diffuse |= weight * color > 0.0f;
             const float coat = coat_eta(ior, input(closure.specular));

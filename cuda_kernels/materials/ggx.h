@@ -25,7 +25,10 @@ DEVICE Vec3 sample_visible_normal(float alpha, Vec3 wo, Vec2 u)
 }
 
 // `eta` is the far side's index over the near side's. Negative where all light is reflected.
-DEVICE float refracted_cosine_squared(float cosine, float eta) { return 1.0f - (1.0f - square(cosine)) / square(eta); }
+DEVICE float refracted_cosine_squared(float cosine, float eta)
+{
+    return 1.0f - (1.0f - square(cosine)) / square(eta);
+}
 
 DEVICE float fresnel_dielectric(float cosine, float eta)
 {

@@ -16,9 +16,10 @@ DEVICE_CALL Vec3 apply_normal_map(const Scene &scene, const Hit &hit, const Mate
     const Vec3 tangent = normalize_or(along_u - dot(along_u, normal) * normal, {0.0f, 0.0f, 0.0f});
     const Frame frame = {tangent, facing(cross(normal, tangent), along_v), normal};
     const float strength = material.normal_strength;
-    const Vec3 local = {strength * (2.0f * read_input(scene, hit, material.normal_map[0]) - 1.0f),
-                        strength * (2.0f * read_input(scene, hit, material.normal_map[1]) - 1.0f),
-                        mix(1.0f, 2.0f * read_input(scene, hit, material.normal_map[2]) - 1.0f, fminf(strength, 1.0f))};
+    const Vec3 local = {
+        strength * (2.0f * read_input(scene, hit, material.normal_map[0]) - 1.0f),
+        strength * (2.0f * read_input(scene, hit, material.normal_map[1]) - 1.0f),
+        mix(1.0f, 2.0f * read_input(scene, hit, material.normal_map[2]) - 1.0f, fminf(strength, 1.0f))};
     return normalize_or(frame.to_world(local), normal);
 }
 
@@ -27,7 +28,8 @@ DEVICE Vec3 shading_normal(const Scene &scene, const Hit &hit, const Material &m
 {
     Vec3 normal = geometric;
     if (const Vec3 *normals = mesh_at(scene, hit).normals) {
-        const Vec3 world = apply_transposed(scene.instances[hit.instance].to_object, corner_attribute(normals, hit));
+        const Vec3 world =
+            apply_transposed(scene.instances[hit.instance].to_object, corner_attribute(normals, hit));
         normal = facing(normalize_or(world, geometric), geometric);
     }
     return material.normal_strength > 0.0f ? apply_normal_map(scene, hit, material, normal) : normal;

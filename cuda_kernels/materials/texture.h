@@ -16,13 +16,17 @@ DEVICE int texel_index(int i, int size, uint extension)
     }
 }
 
-DEVICE float texel(const Texture &texture, int x, int y) { return (x | y) < 0 ? 0.0f : texture.texels[uint(y) * texture.width + uint(x)]; }
+DEVICE float texel(const Texture &texture, int x, int y)
+{
+    return (x | y) < 0 ? 0.0f : texture.texels[uint(y) * texture.width + uint(x)];
+}
 
-DEVICE_CALL float sample_texture(const Texture &texture, Vec2 mesh_uv)
+DEVICE float filter_texture(const Texture &texture, Vec2 mesh_uv)
 {
     const Vec2 uv = texture.origin + mesh_uv.x * texture.u_axis + mesh_uv.y * texture.v_axis;
     const float half = texture.nearest ? 0.0f : 0.5f;
-    const float x = clamp(uv.x * texture.width - half, -1e9f, 1e9f), y = clamp(uv.y * texture.height - half, -1e9f, 1e9f);
+    const float x = clamp(uv.x * texture.width - half, -1e9f, 1e9f),
+                y = clamp(uv.y * texture.height - half, -1e9f, 1e9f);
     const float column = floorf(x), row = floorf(y);
     const int left = texel_index(int(column), texture.width, texture.extension);
     const int bottom = texel_index(int(row), texture.height, texture.extension);
@@ -33,6 +37,13 @@ DEVICE_CALL float sample_texture(const Texture &texture, Vec2 mesh_uv)
                mix(texel(texture, left, top), texel(texture, right, top), x - column), y - row);
 }
 
+DEVICE float sample_texture(const Texture &texture, Vec2 mesh_uv)
+{
+    const float value = filter_texture(texture, mesh_uv);
+    if (!texture.srgb) return value;
+    return value <= 0.04045f ? value * (1.0f / 12.92f) : powf((value + 0.055f) * (1.0f / 1.055f), 2.4f);
+}
+
 template <class T>
 DEVICE T corner_attribute(const T *values, const Hit &hit)
 {
@@ -40,19 +51,24 @@ DEVICE T corner_attribute(const T *values, const Hit &hit)
     return interpolate(corner[0], corner[1], corner[2], hit.u, hit.v);
 }
 
-DEVICE const Mesh &mesh_at(const Scene &scene, const Hit &hit) { return scene.meshes[scene.instances[hit.instance].mesh]; }
+DEVICE const Mesh &mesh_at(const Scene &scene, const Hit &hit)
+{
+    return scene.meshes[scene.instances[hit.instance].mesh];
+}
 
 DEVICE const Material &material_at(const Scene &scene, const Hit &hit)
 {
     const uint *slots = mesh_at(scene, hit).slots;
-    return scene.materials[scene.slot_materials[scene.instances[hit.instance].first_slot + (slots ? slots[hit.primitive] : 0)]];
+    return scene.materials[scene.slot_materials[scene.instances[hit.instance].first_slot +
+                                                (slots ? slots[hit.primitive] : 0)]];
 }
 
 DEVICE_CALL float read_source(const Scene &scene, const Hit &hit, uint source)
 {
     const Mesh &mesh = mesh_at(scene, hit);
     if (source == INPUT_SHADE) return mesh.shades ? corner_attribute(mesh.shades, hit) : 0.0f;
-    return sample_texture(scene.textures[source], mesh.uvs ? corner_attribute(mesh.uvs, hit) : Vec2{0.0f, 0.0f});
+    return sample_texture(scene.textures[source],
+                          mesh.uvs ? corner_attribute(mesh.uvs, hit) : Vec2{0.0f, 0.0f});
 }
 
 DEVICE float read_input(const Scene &scene, const Hit &hit, const Input &input)

@@ -30,7 +30,8 @@ DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, 
 {
     return intersect_layers(scene, ray, [&](const Hit &hit, uint layer) {
         if (from_camera && !scene.instances[hit.instance].seen_by_camera) return false;
-        return !scene.has_cutouts || opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer)));
+        return !scene.has_cutouts ||
+               opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer)));
     });
 }
 
@@ -46,7 +47,8 @@ DEVICE_CALL float transmittance(const Scene &scene, const Ray &ray, bool from_ca
     if (!scene.has_cutouts && !from_camera) return 0.0f;
     float passed = 1.0f;
     intersect_layers(scene, ray, [&](const Hit &hit, uint) {
-        if (!from_camera || scene.instances[hit.instance].seen_by_camera) passed *= 1.0f - opacity_at(scene, hit);
+        if (!from_camera || scene.instances[hit.instance].seen_by_camera)
+            passed *= 1.0f - opacity_at(scene, hit);
         return passed == 0.0f;
     });
     return passed;

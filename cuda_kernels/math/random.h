@@ -11,7 +11,10 @@ DEVICE uint scramble(uint x)
 
 DEVICE uint combine(uint key, uint salt) { return scramble(key + 0x9e3779b9u * (salt + 1u)); }
 DEVICE float to_unit(uint bits) { return float(int(bits >> 8)) * (1.0f / 16777216.0f); }
-DEVICE uint to_index(uint bits, uint count) { return uint((static_cast<unsigned long long>(bits) * count) >> 32); }
+DEVICE uint to_index(uint bits, uint count)
+{
+    return uint((static_cast<unsigned long long>(bits) * count) >> 32);
+}
 
 // A stream for decisions that are never replayed.
 struct Random {
@@ -34,14 +37,18 @@ DEVICE uint seeded_bits(PathSeed seed, uint depth, uint dimension)
     return combine(scramble(seed.index) ^ seed.key, depth * DIMENSIONS_PER_VERTEX + dimension);
 }
 
-DEVICE float seeded(PathSeed seed, uint depth, uint dimension) { return to_unit(seeded_bits(seed, depth, dimension)); }
+DEVICE float seeded(PathSeed seed, uint depth, uint dimension)
+{
+    return to_unit(seeded_bits(seed, depth, dimension));
+}
 
 // The position in the pixel and the first two bounces step through a Kronecker sequence from a random start:
 // each is uniform, and the paths of one key spread evenly. The steps are 2^32 times the fractions of the
 // plastic number's inverse powers, and of the square roots of 2, 3, 7 and 11.
 DEVICE Vec2 seeded_direction(PathSeed seed, uint depth)
 {
-    if (depth > 2) return {seeded(seed, depth, DIMENSION_DIRECTION), seeded(seed, depth, DIMENSION_DIRECTION + 1)};
+    if (depth > 2)
+        return {seeded(seed, depth, DIMENSION_DIRECTION), seeded(seed, depth, DIMENSION_DIRECTION + 1)};
     const uint step_x = depth == 0 ? 0xc13fa9a9u : depth == 1 ? 0x6a09e667u : 0xa54ff53bu;
     const uint step_y = depth == 0 ? 0x91e10da5u : depth == 1 ? 0xbb67ae85u : 0x510e527fu;
     return {to_unit(combine(~seed.key, 2 * depth) + step_x * seed.index),

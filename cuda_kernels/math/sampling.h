@@ -6,8 +6,13 @@ DEVICE Vec2 on_circle(float turns)
 {
     // Taylor series of the half angle, which lies in [-π/2, π/2].
     const float x = PI * (turns - floorf(turns + 0.5f)), s = x * x;
-    const float sine = x * (1.0f + s * (-1.0f / 6 + s * (1.0f / 120 + s * (-1.0f / 5040 + s * (1.0f / 362880 - s * (1.0f / 39916800))))));
-    const float cosine = 1.0f + s * (-0.5f + s * (1.0f / 24 + s * (-1.0f / 720 + s * (1.0f / 40320 + s * (-1.0f / 3628800 + s * (1.0f / 479001600))))));
+    const float sine =
+        x * (1.0f + s * (-1.0f / 6 + s * (1.0f / 120 +
+                                          s * (-1.0f / 5040 + s * (1.0f / 362880 - s * (1.0f / 39916800))))));
+    const float cosine =
+        1.0f +
+        s * (-0.5f + s * (1.0f / 24 + s * (-1.0f / 720 + s * (1.0f / 40320 + s * (-1.0f / 3628800 +
+                                                                                  s * (1.0f / 479001600))))));
     return {cosine * cosine - sine * sine, 2.0f * sine * cosine};
 }
 

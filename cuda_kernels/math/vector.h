@@ -25,7 +25,10 @@ DEVICE Vec3 operator-(Vec3 a) { return {-a.x, -a.y, -a.z}; }
 DEVICE Vec3 operator*(float s, Vec3 a) { return {s * a.x, s * a.y, s * a.z}; }
 DEVICE Vec3 operator*(Vec3 a, Vec3 b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
 DEVICE float dot(Vec3 a, Vec3 b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
-DEVICE Vec3 cross(Vec3 a, Vec3 b) { return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x}; }
+DEVICE Vec3 cross(Vec3 a, Vec3 b)
+{
+    return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+}
 DEVICE float length(Vec3 a) { return sqrtf(dot(a, a)); }
 DEVICE Vec3 normalize(Vec3 a) { return (1.0f / length(a)) * a; }
 DEVICE Vec3 absolute(Vec3 a) { return {fabsf(a.x), fabsf(a.y), fabsf(a.z)}; }
@@ -67,7 +70,10 @@ DEVICE Symmetric2 operator+(Symmetric2 a, Symmetric2 b) { return {a.xx + b.xx, a
 DEVICE Symmetric2 operator*(float s, Symmetric2 a) { return {s * a.xx, s * a.xy, s * a.yy}; }
 DEVICE Vec2 operator*(Symmetric2 m, Vec2 v) { return {m.xx * v.x + m.xy * v.y, m.xy * v.x + m.yy * v.y}; }
 // a bᵀ + b aᵀ
-DEVICE Symmetric2 symmetric_product(Vec2 a, Vec2 b) { return {2.0f * a.x * b.x, a.x * b.y + a.y * b.x, 2.0f * a.y * b.y}; }
+DEVICE Symmetric2 symmetric_product(Vec2 a, Vec2 b)
+{
+    return {2.0f * a.x * b.x, a.x * b.y + a.y * b.x, 2.0f * a.y * b.y};
+}
 
 struct Frame {
     Vec3 tangent, bitangent, normal;

@@ -36,7 +36,8 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
     Point corners[2] = {vertex.point, vertex.point};
     for (uint i = 0; i < 2; ++i) {
         const Ray ray = camera_ray(camera, pixel, {float(i), 0.0f}).ray;
-        const float along = dot(vertex.point.position - ray.origin, vertex.point.normal) / dot(ray.direction, vertex.point.normal);
+        const float along = dot(vertex.point.position - ray.origin, vertex.point.normal) /
+                            dot(ray.direction, vertex.point.normal);
         corners[i].position = ray.origin + along * ray.direction;
     }
 
@@ -45,13 +46,20 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
     for (uint i = 0; i < scene.emitter_count; i += stride) {
         const Emitter &emitter = scene.emitters[i];
         const auto value_at = [&](const Point &point) {
-            return Constraint::of_beam(emitter) + Constraint::of_segment(segment_between(eye.position, point.position), eye.velocity, point.velocity) +
-                   Constraint::of_segment(segment_between(point.position, emitter.position), point.velocity, emitter.velocity);
+            return Constraint::of_beam(emitter) +
+                   Constraint::of_segment(segment_between(eye.position, point.position), eye.velocity,
+                                          point.velocity) +
+                   Constraint::of_segment(segment_between(point.position, emitter.position), point.velocity,
+                                          emitter.velocity);
         };
         const float value = value_at(vertex.point);
         const float spread = fmaxf(fabsf(value_at(corners[0]) - value), fabsf(value_at(corners[1]) - value));
-        const float chance = spread > 0.0f ? chance_to_differ(job.view.windows, value - spread, value + spread) : 0.0f;
-        if (chance > 0.0f) variance += chance * square(direct_light(scene, vertex, emitter, last_leg<Constraint>(vertex, emitter, 1.0f)).radiance);
+        const float chance =
+            spread > 0.0f ? chance_to_differ(job.view.windows, value - spread, value + spread) : 0.0f;
+        if (chance > 0.0f)
+            variance += chance * square(direct_light(scene, vertex, emitter,
+                                                     last_leg<Constraint>(vertex, emitter, 1.0f))
+                                            .radiance);
     }
     if (is_positive_finite(variance)) job.noise[pixel] = sqrtf(variance);
 }
@@ -59,5 +67,6 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
 // How many paths for direct light the pixel gets for each of its others.
 DEVICE uint direct_factor(const SampleJob &job, uint pixel)
 {
-    return job.direct_noise ? uint(clamp(job.direct_gain * job.direct_noise[pixel], 1.0f, MAX_DIRECT_FACTOR)) : 1;
+    return job.direct_noise ? uint(clamp(job.direct_gain * job.direct_noise[pixel], 1.0f, MAX_DIRECT_FACTOR))
+                            : 1;
 }

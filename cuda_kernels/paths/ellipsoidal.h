@@ -15,11 +15,13 @@ struct Ellipsoid {
 DEVICE Ellipsoid make_ellipsoid(Vec3 first, Vec3 second, float total_length)
 {
     const float gap = length(second - first);
-    const float major = 0.5f * total_length, minor = 0.5f * safe_sqrt((total_length - gap) * (total_length + gap));
+    const float major = 0.5f * total_length,
+                minor = 0.5f * safe_sqrt((total_length - gap) * (total_length + gap));
     const Frame frame = frame_around(normalize_or(second - first, {0.0f, 0.0f, 1.0f}));
     const Vec3 scale = {1.0f / minor, 1.0f / minor, 1.0f / major};
-    const Affine to_sphere = {scale * frame.to_local({1.0f, 0.0f, 0.0f}), scale * frame.to_local({0.0f, 1.0f, 0.0f}),
-                              scale * frame.to_local({0.0f, 0.0f, 1.0f}), scale * frame.to_local(-0.5f * (first + second))};
+    const Affine to_sphere = {
+        scale * frame.to_local({1.0f, 0.0f, 0.0f}), scale * frame.to_local({0.0f, 1.0f, 0.0f}),
+        scale * frame.to_local({0.0f, 0.0f, 1.0f}), scale * frame.to_local(-0.5f * (first + second))};
     return {{first, second}, to_sphere, total_length > gap * 1.00001f};
 }
 
@@ -29,9 +31,11 @@ DEVICE bool may_meet_sphere(const Affine &to_sphere, const Box &box)
     const Vec3 half = 0.5f * (box.high - box.low), center = apply(to_sphere, box.low + half);
     const Vec3 edges[3] = {half.x * to_sphere.x, half.y * to_sphere.y, half.z * to_sphere.z};
     const Vec3 extent = absolute(edges[0]) + absolute(edges[1]) + absolute(edges[2]);
-    const Vec3 nearest = maximum(absolute(center) - extent, {0.0f, 0.0f, 0.0f}), farthest = absolute(center) + extent;
+    const Vec3 nearest = maximum(absolute(center) - extent, {0.0f, 0.0f, 0.0f}),
+               farthest = absolute(center) + extent;
     // The box's extent along the direction of its centre is a second, often tighter, lower bound.
-    const float radial = dot(center, center) - fabsf(dot(edges[0], center)) - fabsf(dot(edges[1], center)) - fabsf(dot(edges[2], center));
+    const float radial = dot(center, center) - fabsf(dot(edges[0], center)) - fabsf(dot(edges[1], center)) -
+                         fabsf(dot(edges[2], center));
     return dot(nearest, nearest) <= 1.0f && radial <= length(center) && dot(farthest, farthest) >= 1.0f;
 }
 
@@ -57,7 +61,9 @@ DEVICE uint descend(const Bvh &bvh, const Affine &to_sphere, Random *random, uin
         float weights[4];
         uint wanted = 0;
         for (uint i = 0; i < BVH_WIDTH; ++i) {
-            weights[i] = node.children[i] != NONE && may_meet_sphere(to_sphere, child_box(node, i)) ? areas.area[i] : 0.0f;
+            weights[i] = node.children[i] != NONE && may_meet_sphere(to_sphere, child_box(node, i))
+                             ? areas.area[i]
+                             : 0.0f;
             wanted += i < 3 && rank >= areas.end[i];
         }
         child = node.children[choose(weights, random, wanted, probability)];
@@ -72,7 +78,8 @@ struct PickedTriangle {
 };
 
 // A random triangle or, without `random`, the probability of `given`.
-DEVICE_CALL PickedTriangle pick_triangle(const Scene &scene, const Ellipsoid &ellipsoid, Random *random, const Hit &given)
+DEVICE_CALL PickedTriangle pick_triangle(const Scene &scene, const Ellipsoid &ellipsoid, Random *random,
+                                         const Hit &given)
 {
     PickedTriangle picked;
     picked.probability = 1.0f;
@@ -82,7 +89,9 @@ DEVICE_CALL PickedTriangle pick_triangle(const Scene &scene, const Ellipsoid &el
 
     // The top level has one placement to a leaf.
     const Placement &placement = scene.placements[scene.top.items[leaf_first(leaf)]];
-    const Affine to_sphere = placement.instance == NONE ? ellipsoid.to_sphere : compose(ellipsoid.to_sphere, scene.instances[placement.instance].to_world);
+    const Affine to_sphere = placement.instance == NONE
+                                 ? ellipsoid.to_sphere
+                                 : compose(ellipsoid.to_sphere, scene.instances[placement.instance].to_world);
     rank = random ? 0 : placement.bvh.ranks[scene.instances[given.instance].first_triangle + given.primitive];
     leaf = descend(placement.bvh, to_sphere, random, rank, picked.probability);
     if (picked.probability == 0.0f) return picked;
@@ -123,9 +132,15 @@ DEVICE_CALL Arcs clip_circle(const Triangle &t)
     const float inverse_area = 1.0f / length(normal);
     const Frame frame = frame_around(inverse_area * normal);
     const float height = dot(frame.normal, t.a), radius = safe_sqrt(1.0f - square(height));
-    const Vec3 dual_u = inverse_area * cross(t.c - t.a, frame.normal), dual_v = inverse_area * cross(frame.normal, t.b - t.a);
+    const Vec3 dual_u = inverse_area * cross(t.c - t.a, frame.normal),
+               dual_v = inverse_area * cross(frame.normal, t.b - t.a);
     const auto barycentric = [&](Vec3 v) { return Vec2{dot(dual_u, v), dot(dual_v, v)}; };
-    Arcs arcs = {barycentric(height * frame.normal - t.a), radius * barycentric(frame.tangent), radius * barycentric(frame.bitangent), {}, 0, 0.0f};
+    Arcs arcs = {barycentric(height * frame.normal - t.a),
+                 radius * barycentric(frame.tangent),
+                 radius * barycentric(frame.bitangent),
+                 {},
+                 0,
+                 0.0f};
 
     uint count = 1;
     for (uint edge = 0; edge < 3; ++edge) {
@@ -156,24 +171,29 @@ DEVICE_CALL Arcs clip_circle(const Triangle &t)
 
 // The density of a point of the arcs per area and per unit of the length's density: P(triangle), times the
 // density along the ellipse, times the in-plane gradient of the length.
-DEVICE float density_on_arcs(const Scene &scene, const Ellipsoid &ellipsoid, const PickedTriangle &picked, const Arcs &arcs, const Hit &hit)
+DEVICE float density_on_arcs(const Scene &scene, const Ellipsoid &ellipsoid, const PickedTriangle &picked,
+                             const Arcs &arcs, const Hit &hit)
 {
     if (!(arcs.total > 0.0f)) return 0.0f;
     const Triangle world = world_triangle(scene, hit);
     const Vec2 radial = Vec2{hit.u, hit.v} - arcs.center;
-    const Vec2 unit = (1.0f / det(arcs.cosine_axis, arcs.sine_axis)) * Vec2{det(radial, arcs.sine_axis), det(arcs.cosine_axis, radial)};
+    const Vec2 unit = (1.0f / det(arcs.cosine_axis, arcs.sine_axis)) *
+                      Vec2{det(radial, arcs.sine_axis), det(arcs.cosine_axis, radial)};
     const Vec2 heading = unit.x * arcs.sine_axis - unit.y * arcs.cosine_axis;
-    const float metres_per_turn = 2.0f * PI * length(heading.x * (world.b - world.a) + heading.y * (world.c - world.a));
+    const float metres_per_turn =
+        2.0f * PI * length(heading.x * (world.b - world.a) + heading.y * (world.c - world.a));
     const Vec3 x = at(world, hit);
     const Vec3 gradient = normalize(x - ellipsoid.foci[0]) + normalize(x - ellipsoid.foci[1]);
-    const float density = picked.probability * length(cross(gradient, normalize(area_vector(world)))) / (arcs.total * metres_per_turn);
+    const float density = picked.probability * length(cross(gradient, normalize(area_vector(world)))) /
+                          (arcs.total * metres_per_turn);
     return is_positive_finite(density) ? density : 0.0f;
 }
 
 // Lengths are drawn uniformly from the core of a window picked uniformly. MIS covers any tail.
 DEVICE Window drawn_part(const Window &window)
 {
-    return {window.center, window.width, fmaxf(window.low, window.center - window.width), fminf(window.high, window.center + window.width)};
+    return {window.center, window.width, fmaxf(window.low, window.center - window.width),
+            fminf(window.high, window.center + window.width)};
 }
 
 DEVICE float drawn_length_pdf(const Windows &windows, float total_length)
@@ -197,7 +217,8 @@ struct EllipsoidSample {
     float pdf; // per area; 0 if the draw found nothing
 };
 
-DEVICE_CALL EllipsoidSample sample_ellipsoid(const Scene &scene, const Windows &windows, const EllipsoidQuery &query, Random &random)
+DEVICE_CALL EllipsoidSample sample_ellipsoid(const Scene &scene, const Windows &windows,
+                                             const EllipsoidQuery &query, Random &random)
 {
     const Window part = drawn_part(windows.items[to_index(random.bits(), windows.count)]);
     const float total_length = mix(part.low, part.high, random.next());
@@ -214,7 +235,8 @@ DEVICE_CALL EllipsoidSample sample_ellipsoid(const Scene &scene, const Windows &
         if (rest < span) {
             const Vec2 uv = arcs.at(arcs.cuts[i] + rest);
             const Hit hit = {picked.hit.instance, picked.hit.primitive, uv.x, uv.y};
-            return {hit, drawn_length_pdf(windows, total_length) * density_on_arcs(scene, ellipsoid, picked, arcs, hit)};
+            return {hit, drawn_length_pdf(windows, total_length) *
+                             density_on_arcs(scene, ellipsoid, picked, arcs, hit)};
         }
         rest -= span;
     }
@@ -222,7 +244,8 @@ DEVICE_CALL EllipsoidSample sample_ellipsoid(const Scene &scene, const Windows &
 }
 
 // The density per area with which `sample_ellipsoid` returns the hit, through which the path has this length.
-DEVICE_CALL float ellipsoid_pdf(const Scene &scene, const Windows &windows, const EllipsoidQuery &query, const Hit &hit, float total_length)
+DEVICE_CALL float ellipsoid_pdf(const Scene &scene, const Windows &windows, const EllipsoidQuery &query,
+                                const Hit &hit, float total_length)
 {
     const float length_pdf = drawn_length_pdf(windows, total_length);
     const Ellipsoid ellipsoid = make_ellipsoid(query.vertex, query.emitter, total_length - query.spent);

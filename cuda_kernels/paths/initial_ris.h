@@ -21,7 +21,10 @@ struct Collector {
     // The windows outside which this path is of no use.
     METHOD const Windows &outer_windows() const { return feeds_wide ? job.wide : job.windows; }
 
-    METHOD bool is_reusable(const Candidate &candidate) const { return job.reservoirs && candidate.trail.reconnects(candidate.last); }
+    METHOD bool is_reusable(const Candidate &candidate) const
+    {
+        return job.reservoirs && candidate.trail.reconnects(candidate.last);
+    }
 
     METHOD bool wants(const Candidate &candidate) const
     {
@@ -29,7 +32,8 @@ struct Collector {
         return in_any_window(is_reusable(candidate) ? outer_windows() : job.windows, candidate.value);
     }
 
-    METHOD void resample(Reservoir *reservoirs, const Windows &windows, const Candidate &candidate, float radiance)
+    METHOD void resample(Reservoir *reservoirs, const Windows &windows, const Candidate &candidate,
+                         float radiance)
     {
         for_each_window(windows, candidate.value, [&](uint i) {
             const float offset = offset_in(windows.items[i], candidate.value);
@@ -46,7 +50,8 @@ struct Collector {
     {
         if (!is_positive_finite(radiance)) return;
         steady += radiance;
-        if (!is_reusable(candidate)) return deposit(job.film, job.windows, pixel, candidate.value, radiance, candidate.depth == 1);
+        if (!is_reusable(candidate))
+            return deposit(job.film, job.windows, pixel, candidate.value, radiance, candidate.depth == 1);
         if (job.feeds_narrow) resample(job.reservoirs, job.windows, candidate, radiance);
         if (feeds_wide) resample(job.wide_reservoirs, job.wide, candidate, radiance);
     }

@@ -9,7 +9,11 @@
 #include "paths/ellipsoidal.h"
 #include "paths/initial_ris.h"
 
-enum Technique { BY_BSDF, BY_SOURCE_BOUNCE, BY_ELLIPSOID };
+enum Technique {
+    BY_BSDF,
+    BY_SOURCE_BOUNCE,
+    BY_ELLIPSOID
+};
 
 // How a path reaches its last vertex.
 struct Approach {
@@ -25,14 +29,17 @@ DEVICE bool is_in_air(float eta) { return optical_index(eta) == 1.0f; }
 
 // The balance heuristic for the technique that was used, divided by its density unless that is the BSDF's.
 template <class Constraint>
-DEVICE float technique_weight(const SampleJob &job, const Approach &approach, const Candidate &candidate, const DirectLight &light, bool reflects)
+DEVICE float technique_weight(const SampleJob &job, const Approach &approach, const Candidate &candidate,
+                              const DirectLight &light, bool reflects)
 {
-    if (!reflects || (approach.technique == BY_BSDF && approach.bsdf_pdf == 0.0f)) return approach.technique == BY_BSDF;
+    if (!reflects || (approach.technique == BY_BSDF && approach.bsdf_pdf == 0.0f))
+        return approach.technique == BY_BSDF;
     float ellipsoid = approach.ellipsoid_pdf;
     if constexpr (!Constraint::is_velocity) {
         if (job.ellipsoidal && approach.technique != BY_ELLIPSOID) {
             const Emitter &emitter = job.scene->emitters[candidate.emitter];
-            const EllipsoidQuery query = {approach.from, emitter.position, approach.value_before + emitter.beam_length};
+            const EllipsoidQuery query = {approach.from, emitter.position,
+                                          approach.value_before + emitter.beam_length};
             ellipsoid = ellipsoid_pdf(*job.scene, job.windows, query, candidate.last.hit, candidate.value);
         }
     }
@@ -52,16 +59,19 @@ DEVICE float connect_to_emitter(const Collector &collector, const Approach &appr
     const DirectLight light = direct_light(scene, candidate.last, emitter, leg);
     if (!(light.radiance > 0.0f)) return 0.0f;
     // A source bounce was reached by a ray from the emitter, which was its shadow ray.
-    const float passed = approach.technique == BY_SOURCE_BOUNCE ? 1.0f : transmittance(scene, candidate.last.point, emitter_point(emitter));
+    const float passed = approach.technique == BY_SOURCE_BOUNCE
+                             ? 1.0f
+                             : transmittance(scene, candidate.last.point, emitter_point(emitter));
     if (passed == 0.0f) return 0.0f;
     const bool reflects = !is_refraction(candidate.last.bsdf, leg.line.direction);
-    return passed * light.radiance * technique_weight<Constraint>(collector.job, approach, candidate, light, reflects) / emitter.chance;
+    return passed * light.radiance *
+           technique_weight<Constraint>(collector.job, approach, candidate, light, reflects) / emitter.chance;
 }
 
 // Adds the path that goes from the walk's vertex through `hit` to the emitter.
 template <class Constraint>
-DEVICE_CALL void connect_through(Collector &collector, const Walk &walk, Trail trail, const Hit &hit, uint emitter,
-                                 Technique technique, float ellipsoid_pdf, float weight)
+DEVICE_CALL void connect_through(Collector &collector, const Walk &walk, Trail trail, const Hit &hit,
+                                 uint emitter, Technique technique, float ellipsoid_pdf, float weight)
 {
     const Scene &scene = *collector.job.scene;
     Vertex last;
@@ -72,22 +82,26 @@ DEVICE_CALL void connect_through(Collector &collector, const Walk &walk, Trail t
 
     const float to_area = solid_angle_per_area(line, last.point.normal);
     const float value = walk.value + segment_value<Constraint>(line, walk.vertex.point, last.point, 1.0f);
-    const Approach approach = {technique, walk.vertex.point.position, walk.value, value, walk.eta, scattered.pdf * to_area, ellipsoid_pdf};
+    const Approach approach = {technique, walk.vertex.point.position, walk.value,   value,
+                               walk.eta,  scattered.pdf * to_area,    ellipsoid_pdf};
     trail.leave(walk, {line.direction, 1.0f, 1.0f, 1.0f});
     Candidate candidate = {trail, last, walk.depth + 1, emitter, 0.0f};
     const float light = connect_to_emitter<Constraint>(collector, approach, candidate);
     if (light > 0.0f)
-        collector.add(candidate, walk.throughput * scattered.value * to_area * weight * light * transmittance(scene, walk.vertex.point, last.point));
+        collector.add(candidate, walk.throughput * scattered.value * to_area * weight * light *
+                                     transmittance(scene, walk.vertex.point, last.point));
 }
 
 template <class Constraint>
 DEVICE void connect_through_bounce(Collector &collector, const Walk &walk, const Trail &trail)
 {
     const SampleJob &job = collector.job;
-    const PickedBounce picked = pick_source_bounce<Constraint>(*job.scene, job.pool, job.source_bounces, walk, collector.outer_windows(), collector.random);
+    const PickedBounce picked = pick_source_bounce<Constraint>(*job.scene, job.pool, job.source_bounces, walk,
+                                                               collector.outer_windows(), collector.random);
     if (picked.index == NONE) return;
     const SourceBounce &bounce = job.pool.bounces[picked.index];
-    connect_through<Constraint>(collector, walk, trail, bounce.hit, bounce.emitter, BY_SOURCE_BOUNCE, 0.0f, picked.weight);
+    connect_through<Constraint>(collector, walk, trail, bounce.hit, bounce.emitter, BY_SOURCE_BOUNCE, 0.0f,
+                                picked.weight);
 }
 
 DEVICE void connect_through_ellipsoid(Collector &collector, const Walk &walk, const Trail &trail)
@@ -95,10 +109,12 @@ DEVICE void connect_through_ellipsoid(Collector &collector, const Walk &walk, co
     const Scene &scene = *collector.job.scene;
     const uint index = pick_emitter(scene, collector.random.next());
     const Emitter &emitter = scene.emitters[index];
-    const EllipsoidQuery query = {walk.vertex.point.position, emitter.position, walk.value + emitter.beam_length};
+    const EllipsoidQuery query = {walk.vertex.point.position, emitter.position,
+                                  walk.value + emitter.beam_length};
     const EllipsoidSample drawn = sample_ellipsoid(scene, collector.job.windows, query, collector.random);
     if (drawn.pdf > 0.0f)
-        connect_through<PathLength>(collector, walk, trail, drawn.hit, index, BY_ELLIPSOID, drawn.pdf, opacity_at(scene, drawn.hit));
+        connect_through<PathLength>(collector, walk, trail, drawn.hit, index, BY_ELLIPSOID, drawn.pdf,
+                                    opacity_at(scene, drawn.hit));
 }
 
 // What is left of the latest window for the way from here to the middle of the sources.
@@ -110,7 +126,8 @@ DEVICE float length_budget(const Collector &collector, const Walk &walk)
 // How far a ray can go and still get to a source within the budget: to the ellipsoid around the two.
 DEVICE float reach_within(float budget, Vec3 to_source, Vec3 direction)
 {
-    return 1.001f * (square(budget) - dot(to_source, to_source)) / (2.0f * (budget - dot(direction, to_source)));
+    return 1.001f * (square(budget) - dot(to_source, to_source)) /
+           (2.0f * (budget - dot(direction, to_source)));
 }
 
 template <class Constraint>
@@ -140,7 +157,9 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
 
         const bool spreads = walk.vertex.bsdf.spreads;
         if (spreads && walk.depth >= min_bounces) {
-            const uint emitter = scene.emitter_count > 1 ? pick_emitter(scene, seeded(seed, walk.depth, DIMENSION_EMITTER)) : 0;
+            const uint emitter = scene.emitter_count > 1
+                                     ? pick_emitter(scene, seeded(seed, walk.depth, DIMENSION_EMITTER))
+                                     : 0;
             Candidate candidate = {trail, walk.vertex, walk.depth, emitter, 0.0f};
             const float light = connect_to_emitter<Constraint>(collector, approach, candidate);
             if (light > 0.0f) collector.add(candidate, walk.throughput * light);
@@ -157,7 +176,9 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
         const float pdf = connects && !is_refraction(walk.vertex.bsdf, scatter.wi) ? scatter.pdf : 0.0f;
         approach.from = walk.vertex.point.position;
         approach.value_before = walk.value;
-        if (!advance<Constraint>(scene, seed, scatter, ends_when_late ? reach_within(budget, to_source, scatter.wi) : FAR, walk)) return;
+        if (!advance<Constraint>(scene, seed, scatter,
+                                 ends_when_late ? reach_within(budget, to_source, scatter.wi) : FAR, walk))
+            return;
         approach.value = walk.value;
         approach.eta = walk.eta;
         approach.bsdf_pdf = pdf * solid_angle_per_area(walk.arrival, walk.vertex.point.normal);
@@ -182,9 +203,11 @@ DEVICE void sample_pixel(const SampleJob &job, uint pixel)
     const uint factor = direct_factor(job, pixel), direct_paths = factor > 1 ? factor * job.paths : 0;
     for (uint i = 0; i < job.paths + direct_paths; ++i) {
         const bool is_direct = i >= job.paths;
-        collector.seed = is_direct ? PathSeed{scramble(key), factor * job.first_path + i - job.paths} : PathSeed{key, job.first_path + i};
+        collector.seed = is_direct ? PathSeed{scramble(key), factor * job.first_path + i - job.paths}
+                                   : PathSeed{key, job.first_path + i};
         collector.feeds_wide = i < job.wide_paths;
-        trace_path<Constraint>(collector, direct_paths && !is_direct ? 2 : job.min_bounces, is_direct ? 1 : job.max_bounces, is_direct ? 1.0f / factor : 1.0f);
+        trace_path<Constraint>(collector, direct_paths && !is_direct ? 2 : job.min_bounces,
+                               is_direct ? 1 : job.max_bounces, is_direct ? 1.0f / factor : 1.0f);
     }
     if (job.film.steady) job.film.steady[pixel] += collector.steady;
 }

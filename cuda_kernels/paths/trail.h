@@ -22,7 +22,10 @@ struct Trail {
     }
 
     // Whether the path that ends at `last` has a reconnection vertex. The emitter counts as connectable.
-    METHOD bool reconnects(const Vertex &last) const { return run == 3 || (run > 0 && last.bsdf.connectable); }
+    METHOD bool reconnects(const Vertex &last) const
+    {
+        return run == 3 || (run > 0 && last.bsdf.connectable);
+    }
 
     // That path, without the light that it carries: `complete_path` adds this to the winners alone.
     METHOD Path close(const Vertex &last, uint depth, PathSeed seed, uint emitter) const
@@ -36,7 +39,10 @@ struct Trail {
         path.prefix_depth = prefix_depth;
         path.emitter = emitter;
         path.eta = eta;
-        path.suffix_kind = run == 1 ? SUFFIX_NONE : run == 2 ? SUFFIX_EMITTER : left_smoothly ? SUFFIX_REPLAYED : SUFFIX_PINNED;
+        path.suffix_kind = run == 1        ? SUFFIX_NONE
+                           : run == 2      ? SUFFIX_EMITTER
+                           : left_smoothly ? SUFFIX_REPLAYED
+                                           : SUFFIX_PINNED;
         if (run == 3) {
             path.suffix_depth = depth - prefix_depth - (left_smoothly ? 2 : 3);
             path.suffix.direction = leaving_y;

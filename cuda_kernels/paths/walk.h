@@ -54,7 +54,8 @@ DEVICE bool start_walk(const Scene &scene, uint pixel, PathSeed seed, Walk &walk
 DEVICE Scatter draw_scatter(const Walk &walk, PathSeed seed)
 {
     const Bsdf &bsdf = walk.vertex.bsdf;
-    return sample(bsdf, seeded_direction(seed, walk.depth), bsdf.lobe_count ? seeded(seed, walk.depth, DIMENSION_LOBE) : 0.0f);
+    return sample(bsdf, seeded_direction(seed, walk.depth),
+                  bsdf.lobe_count ? seeded(seed, walk.depth, DIMENSION_LOBE) : 0.0f);
 }
 
 template <class Constraint>
@@ -68,4 +69,7 @@ DEVICE bool advance(const Scene &scene, PathSeed seed, const Scatter &scatter, f
 }
 
 // Whether a path that leaves the vertex by this scatter can have it as a, x or y.
-DEVICE bool is_connectable(const Vertex &vertex, const Scatter &scatter) { return vertex.bsdf.connectable && scatter.pdf > 0.0f; }
+DEVICE bool is_connectable(const Vertex &vertex, const Scatter &scatter)
+{
+    return vertex.bsdf.connectable && scatter.pdf > 0.0f;
+}

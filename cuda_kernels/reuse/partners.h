@@ -33,7 +33,9 @@ DEVICE uint history_pixel(const Link &link, uint pixel)
     const Vec3 position = at(world_triangle(*link.there.scene, truth.hit), truth.hit);
     const Projection seen = project(link.there.scene->camera, position);
     if (seen.pixel == NONE) return NONE;
-    return is_similar(truth.normal, length(position - seen.start.position), link.there.truth[seen.pixel]) ? seen.pixel : NONE;
+    return is_similar(truth.normal, length(position - seen.start.position), link.there.truth[seen.pixel])
+               ? seen.pixel
+               : NONE;
 }
 
 DEVICE uint partner_pixel(const Link &link, uint slot, uint pixel)
@@ -53,5 +55,7 @@ DEVICE bool is_paired(const Link &link) { return link.kind == LINK_PIXELS || lin
 DEVICE unsigned long long offer_index(const Link &link, uint slot, uint pixel, uint window)
 {
     const Camera &camera = link.here.scene->camera;
-    return (static_cast<unsigned long long>(slot) * camera.width * camera.height + pixel) * link.here.windows.count + window;
+    return (static_cast<unsigned long long>(slot) * camera.width * camera.height + pixel) *
+               link.here.windows.count +
+           window;
 }

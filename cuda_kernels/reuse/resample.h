@@ -14,7 +14,8 @@ DEVICE float partner_confidence(const ResampleJob &job, uint pixel)
     return pixel == NONE ? 0.0f : fminf(job.other_confidence[pixel], job.other_cap);
 }
 
-DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const uint *partner_pixels, Random &random)
+DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const uint *partner_pixels,
+                          Random &random)
 {
     const Link &link = job.link;
     float others = 0.0f;
@@ -32,7 +33,9 @@ DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const
         const auto here = offer_index(link, slot, pixel, window);
         if (own > 0.0f) own_weight += confidence / others * own / (own + others * job.outgoing[here].ratio);
 
-        const Offer &offer = is_paired(link) ? job.outgoing[offer_index(link, slot, partner.pixel, partner.window)] : job.incoming[here];
+        const Offer &offer = is_paired(link)
+                                 ? job.outgoing[offer_index(link, slot, partner.pixel, partner.window)]
+                                 : job.incoming[here];
         const float weight = offer.estimate * (confidence * offer.ratio / (others + own * offer.ratio));
         total += weight;
         if (random.next() * total < weight) winner = &offer.path;
@@ -45,9 +48,11 @@ DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const
 DEVICE void resample_pixel(const ResampleJob &job, uint pixel)
 {
     uint partner_pixels[MAX_NEIGHBORS];
-    for (uint slot = 0; slot < job.link.slots; ++slot) partner_pixels[slot] = partner_pixel(job.link, slot, pixel);
+    for (uint slot = 0; slot < job.link.slots; ++slot)
+        partner_pixels[slot] = partner_pixel(job.link, slot, pixel);
     Random random = {combine(job.key, pixel), 0};
-    for (uint window = 0; window < job.link.here.windows.count; ++window) resample_cell(job, pixel, window, partner_pixels, random);
+    for (uint window = 0; window < job.link.here.windows.count; ++window)
+        resample_cell(job, pixel, window, partner_pixels, random);
     if (job.link.kind == LINK_HISTORY) job.confidence[pixel] += partner_confidence(job, partner_pixels[0]);
     // Biased shrink mapping leaves the narrow reservoirs without any paths of their own.
     if (job.confidence[pixel] == 0.0f) job.confidence[pixel] = partner_confidence(job, partner_pixels[0]);
@@ -57,5 +62,6 @@ DEVICE void resample_pixel(const ResampleJob &job, uint pixel)
 DEVICE void gather_pixel(const GatherJob &job, uint pixel)
 {
     for (uint i = 0; i < job.windows.count; ++i)
-        job.film.windows[film_index(job.film, pixel, i)] += job.weight * job.reservoirs[cell_index(job.windows, pixel, i)].estimate;
+        job.film.windows[film_index(job.film, pixel, i)] +=
+            job.weight * job.reservoirs[cell_index(job.windows, pixel, i)].estimate;
 }

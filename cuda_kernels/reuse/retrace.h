@@ -16,7 +16,8 @@ DEVICE void complete_pixel(const CompleteJob &job, uint pixel)
 }
 
 template <class Constraint>
-DEVICE void make_offer(const ShiftJob &job, const Domain &from, const Domain &to, Offer &offer, ShiftCounts &counts)
+DEVICE void make_offer(const ShiftJob &job, const Domain &from, const Domain &to, Offer &offer,
+                       ShiftCounts &counts)
 {
     const Reservoir &reservoir = job.reservoirs[cell_index(from.view.windows, from.pixel, from.window)];
     offer.estimate = reservoir.estimate;
@@ -44,7 +45,8 @@ DEVICE void shift_pixel(const ShiftJob &job, uint pixel)
             const Cell partner = partner_cell(link, slot, other, window);
             if (partner.pixel == NONE) continue;
             const Domain here = {link.here, pixel, window, true};
-            const Domain there = {link.there, partner.pixel, partner.window, link.there.scene == link.here.scene};
+            const Domain there = {link.there, partner.pixel, partner.window,
+                                  link.there.scene == link.here.scene};
             make_offer<Constraint>(job, job.inward ? there : here, job.inward ? here : there,
                                    job.offers[offer_index(link, slot, pixel, window)], counts);
         }

@@ -9,9 +9,15 @@ struct Patch {
     Vec3 velocity, velocity_along[2];
 
     METHOD Vec3 position_at(Vec2 q) const { return position + q.x * along[0] + q.y * along[1]; }
-    METHOD Vec3 velocity_at(Vec2 q) const { return velocity + q.x * velocity_along[0] + q.y * velocity_along[1]; }
+    METHOD Vec3 velocity_at(Vec2 q) const
+    {
+        return velocity + q.x * velocity_along[0] + q.y * velocity_along[1];
+    }
     METHOD Vec2 tangential(Vec3 v) const { return {dot(along[0], v), dot(along[1], v)}; }
-    METHOD Symmetric2 metric() const { return {dot(along[0], along[0]), dot(along[0], along[1]), dot(along[1], along[1])}; }
+    METHOD Symmetric2 metric() const
+    {
+        return {dot(along[0], along[0]), dot(along[0], along[1]), dot(along[1], along[1])};
+    }
 };
 
 struct Taylor {
@@ -28,7 +34,10 @@ DEVICE Segment segment_from_patch(const Patch &patch, Vec2 q, const Point &neigh
 }
 
 // I - e eᵀ, in the patch's coordinates.
-DEVICE Symmetric2 across_direction(const Patch &patch, Vec2 e) { return patch.metric() + -0.5f * symmetric_product(e, e); }
+DEVICE Symmetric2 across_direction(const Patch &patch, Vec2 e)
+{
+    return patch.metric() + -0.5f * symmetric_product(e, e);
+}
 
 struct PathLength {
     static constexpr bool is_velocity = false;
@@ -57,7 +66,10 @@ struct PathVelocity {
     static METHOD float of_beam(const Emitter &emitter) { return emitter.beam_velocity; }
 
     // Paths without any shift carry real energy, and rounding must not split them over a bin's edge at 0.
-    static METHOD float settle(const Scene &scene, float value) { return fabsf(value) <= scene.velocity_noise ? 0.0f : value; }
+    static METHOD float settle(const Scene &scene, float value)
+    {
+        return fabsf(value) <= scene.velocity_noise ? 0.0f : value;
+    }
 
     // With w the neighbour's relative velocity, u = -e·w. Both e and w vary over the patch.
     static METHOD Taylor expand(const Patch &patch, Vec2 q, const Point &neighbor)
@@ -66,9 +78,12 @@ struct PathVelocity {
         const float inverse = 1.0f / line.distance;
         const Vec3 velocity = patch.velocity_at(q), w = neighbor.velocity - velocity;
         const float opening = dot(line.direction, w);
-        const Vec2 e = patch.tangential(line.direction), sideways = patch.tangential(w - opening * line.direction);
-        const Vec2 shear = {dot(line.direction, patch.velocity_along[0]), dot(line.direction, patch.velocity_along[1])};
-        const Vec2 first = patch.tangential(patch.velocity_along[0]), second = patch.tangential(patch.velocity_along[1]);
+        const Vec2 e = patch.tangential(line.direction),
+                   sideways = patch.tangential(w - opening * line.direction);
+        const Vec2 shear = {dot(line.direction, patch.velocity_along[0]),
+                            dot(line.direction, patch.velocity_along[1])};
+        const Vec2 first = patch.tangential(patch.velocity_along[0]),
+                   second = patch.tangential(patch.velocity_along[1]);
         const Symmetric2 strain = {2.0f * first.x, first.y + second.x, 2.0f * second.y};
         const Symmetric2 turning = symmetric_product(e, sideways) + opening * across_direction(patch, e);
         return {-opening, inverse * sideways + shear,

@@ -16,8 +16,10 @@ DEVICE float window_weight(const Windows &windows, float offset)
     switch (windows.shape) {
     case WINDOW_TENT: return fmaxf(1.0f - fabsf(offset), 0.0f);
     case WINDOW_GAUSSIAN: return expf(-2.77258872f * square(offset)); // 4 ln 2
-    case WINDOW_PULSED_BIN: return 0.5f * (erff(0.70710678f * far / windows.blur) - erff(0.70710678f * near / windows.blur));
-    case WINDOW_KERNEL_BIN: return epanechnikov_integral(far / windows.blur) - epanechnikov_integral(near / windows.blur);
+    case WINDOW_PULSED_BIN:
+        return 0.5f * (erff(0.70710678f * far / windows.blur) - erff(0.70710678f * near / windows.blur));
+    case WINDOW_KERNEL_BIN:
+        return epanechnikov_integral(far / windows.blur) - epanechnikov_integral(near / windows.blur);
     default: return 0.5f + 0.5f * on_circle(offset).x;
     }
 }
@@ -59,7 +61,8 @@ DEVICE unsigned long long film_index(const Film &film, uint pixel, uint window)
     return static_cast<unsigned long long>(window) * film.pixels + pixel;
 }
 
-DEVICE void deposit(const Film &film, const Windows &windows, uint pixel, float value, float radiance, bool is_direct)
+DEVICE void deposit(const Film &film, const Windows &windows, uint pixel, float value, float radiance,
+                    bool is_direct)
 {
     for_each_window(windows, value, [&](uint i) {
         const float weighted = radiance * window_weight(windows, offset_in(windows.items[i], value));

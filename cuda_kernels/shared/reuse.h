@@ -84,9 +84,9 @@ struct View {
 };
 
 enum LinkKind {
-    LINK_PIXELS = 0,   // nearby pixels, in pairs
-    LINK_BINS = 1,     // neighbouring bins, in pairs
-    LINK_HISTORY = 2,  // the frame before
+    LINK_PIXELS = 0,  // nearby pixels, in pairs
+    LINK_BINS = 1,    // neighbouring bins, in pairs
+    LINK_HISTORY = 2, // the frame before
     LINK_SHRINK = 3,  // the same pixel's wide window
 };
 

@@ -120,6 +120,7 @@ struct Texture {
     uint height;
     uint extension;
     uint nearest;
+    uint srgb; // texels are encoded, and filtered before they are decoded, as Cycles does with 8-bit images
     Vec2 u_axis;
     Vec2 v_axis;
     Vec2 origin;
@@ -189,9 +190,10 @@ struct Emitter {
     float strength; // peak intensity in W/sr; for a spot, the arriving power in W
     float cos_cutoff;
     float blend;
-    Vec3 aim; // source bounces start within a round cone about it: the light's own, or the one around the scene
+    Vec3 aim; // source bounces start within a round cone about it: the light's own, or the one around the
+              // scene
     float cos_aim;
-    Hit hit; // of a spot
+    Hit hit;     // of a spot
     Vec3 normal; // as in Point
     float margin;
     float beam_length;

@@ -19,8 +19,8 @@ template <class Constraint>
 DEVICE Taylor expand(const Side &side, const Patch &patch, Vec2 q)
 {
     const Taylor a = Constraint::expand(patch, q, side.a), y = Constraint::expand(patch, q, side.y);
-    return {side.index * (a.value + y.value), side.index * (a.gradient + y.gradient), side.index * (a.hessian + y.hessian),
-            side.index * (a.magnitude + y.magnitude)};
+    return {side.index * (a.value + y.value), side.index * (a.gradient + y.gradient),
+            side.index * (a.hessian + y.hessian), side.index * (a.magnitude + y.magnitude)};
 }
 
 // Orthonormal axes in the plane of a host triangle, and the same steps in its barycentric coordinates.
@@ -38,12 +38,16 @@ DEVICE PlaneAxes plane_axes(const Side &host, const Hit &hit)
     const Vec3 position = at(t, hit), doubled = area_vector(t);
     const float doubled_area = length(doubled);
     const Vec3 normal = facing((1.0f / doubled_area) * doubled, host.y.position - position);
-    const Vec3 tangent = normalize(cross(fabsf(normal.z) < 0.99f ? Vec3{0.0f, 0.0f, 1.0f} : Vec3{0.0f, 1.0f, 0.0f}, normal));
+    const Vec3 tangent =
+        normalize(cross(fabsf(normal.z) < 0.99f ? Vec3{0.0f, 0.0f, 1.0f} : Vec3{0.0f, 1.0f, 0.0f}, normal));
     const Vec3 bitangent = cross(normal, tangent);
     const Vec3 scaled = (1.0f / square(doubled_area)) * doubled;
     const Vec3 dual_u = cross(t.c - t.a, scaled), dual_v = cross(scaled, t.b - t.a);
-    return {hit, position, {tangent, bitangent, normal},
-            {{dot(dual_u, tangent), dot(dual_v, tangent)}, {dot(dual_u, bitangent), dot(dual_v, bitangent)}}, 0.5f * doubled_area};
+    return {hit,
+            position,
+            {tangent, bitangent, normal},
+            {{dot(dual_u, tangent), dot(dual_v, tangent)}, {dot(dual_u, bitangent), dot(dual_v, bitangent)}},
+            0.5f * doubled_area};
 }
 
 DEVICE Vec3 across(const Triangle &t, Vec2 step) { return step.x * (t.b - t.a) + step.y * (t.c - t.a); }
@@ -102,7 +106,10 @@ struct RayChart {
         return (1.0f / (1.0f + local.z)) * Vec2{local.x, local.y};
     }
 
-    static METHOD Vec3 direction(Vec2 c) { return pole().to_world({2.0f * c.x, 2.0f * c.y, 1.0f - dot(c, c)}); }
+    static METHOD Vec3 direction(Vec2 c)
+    {
+        return pole().to_world({2.0f * c.x, 2.0f * c.y, 1.0f - dot(c, c)});
+    }
 
     // The chain rule through p(ξ) = origin + s(ξ) direction(ξ), with s set by the plane of the hit.
     METHOD ChartPoint on(const Hit &hit, Vec2 xi) const
@@ -121,20 +128,24 @@ struct RayChart {
         };
         Vec2 tilt;
         float unused;
-        const Vec2 along_x = slide({2.0f, 0.0f, -2.0f * c.x}, tilt.x), along_y = slide({0.0f, 2.0f, -2.0f * c.y}, tilt.y);
+        const Vec2 along_x = slide({2.0f, 0.0f, -2.0f * c.x}, tilt.x),
+                   along_y = slide({0.0f, 2.0f, -2.0f * c.y}, tilt.y);
         const float bend = dot(flat.gradient, slide({0.0f, 0.0f, -2.0f}, unused));
         const Vec2 gradient = {dot(flat.gradient, along_x), dot(flat.gradient, along_y)};
-        const Symmetric2 hessian = {dot(along_x, flat.hessian * along_x) + bend, dot(along_x, flat.hessian * along_y),
+        const Symmetric2 hessian = {dot(along_x, flat.hessian * along_x) + bend,
+                                    dot(along_x, flat.hessian * along_y),
                                     dot(along_y, flat.hessian * along_y) + bend};
         // A traced point is only as precise as its coordinates.
         const float magnitude = flat.magnitude + length(flat.gradient) * largest(absolute(axes.position));
         return {{flat.value, gradient, hessian + -1.0f * symmetric_product(tilt, gradient), 2.0f * magnitude},
-                patch_area(patch) * fabsf(det(along_x, along_y)), hit};
+                patch_area(patch) * fabsf(det(along_x, along_y)),
+                hit};
     }
 
     METHOD ChartPoint at(Vec2 xi) const
     {
-        const Hit hit = intersect_visible(*host.scene, {origin, direction(start + xi), 0.0f, FAR}, NONE, false);
+        const Hit hit =
+            intersect_visible(*host.scene, {origin, direction(start + xi), 0.0f, FAR}, NONE, false);
         return is_hit(hit) ? on(hit, xi) : ChartPoint{{}, 0.0f, hit};
     }
 };

@@ -40,7 +40,8 @@ DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint ga
 {
     const Side &host = course.host();
     const PlaneAxes axes = plane_axes(host, x);
-    const float reach = 0.25f * (length(host.a.position - axes.position) + length(host.y.position - axes.position));
+    const float reach =
+        0.25f * (length(host.a.position - axes.position) + length(host.y.position - axes.position));
     const PlaneChart<Constraint> from = {course.from, carry_patch<Constraint>(course.from, axes), reach};
     const PlaneChart<Constraint> to = {course.to, carry_patch<Constraint>(course.to, axes), reach};
     const Taylor source = from.at({0.0f, 0.0f}).taylor;
@@ -52,17 +53,25 @@ DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint ga
     move.reach = reach;
     move.normal = normalize(cross(to.patch.along[0], to.patch.along[1]));
     move.is_fine = axes.area < square(0.05f * reach);
-    move.is_flat = Constraint::is_velocity && reach * fmaxf(length(source.gradient), length(first.taylor.gradient)) <= course.flat_slope;
-    if (move.is_flat) move.solution = {{0.0f, 0.0f}, 1.0f, first};
-    else if constexpr (Constraint::is_velocity) move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
-    else if (gauge == GAUGE_RADIAL) move.solution = solve_radially(from, to, source, course.goal);
-    else move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
+    move.is_flat = Constraint::is_velocity &&
+                   reach * fmaxf(length(source.gradient), length(first.taylor.gradient)) <= course.flat_slope;
+    if (move.is_flat)
+        move.solution = {{0.0f, 0.0f}, 1.0f, first};
+    else if constexpr (Constraint::is_velocity)
+        move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
+    else if (gauge == GAUGE_RADIAL)
+        move.solution = solve_radially(from, to, source, course.goal);
+    else
+        move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
     move.solution.jacobian *= patch_area(to.patch) / patch_area(from.patch);
     move.end = to.patch.position_at(move.solution.step);
     return move;
 }
 
-DEVICE bool is_acceptable(float jacobian) { return fabsf(jacobian) >= 1.0f / MAX_JACOBIAN && fabsf(jacobian) <= MAX_JACOBIAN; }
+DEVICE bool is_acceptable(float jacobian)
+{
+    return fabsf(jacobian) >= 1.0f / MAX_JACOBIAN && fabsf(jacobian) <= MAX_JACOBIAN;
+}
 
 // The surface that y sees at the end of the move, if it lies in the plane.
 DEVICE_CALL Hit confirm_on_plane(const Side &to, const PlaneMove &move)
@@ -70,8 +79,8 @@ DEVICE_CALL Hit confirm_on_plane(const Side &to, const PlaneMove &move)
     if (!is_acceptable(move.solution.jacobian)) return no_hit();
     const Scene &scene = *to.scene;
     const Vec3 origin = lift(to.y, move.end - to.y.position), line = move.end - origin;
-    const float tolerance = 1e-5f * move.reach + 2e-6f * dot(absolute(move.normal), absolute(move.end));
-    const float slack = fminf(tolerance / fabsf(dot(move.normal, line)) + 2e-6f, 0.01f);
+    const float tolerance = 4e-7f * move.reach + 1e-6f * dot(absolute(move.normal), absolute(move.end));
+    const float slack = fminf(tolerance / fabsf(dot(move.normal, line)) + 3e-6f, 0.01f);
     // Cutouts on the way only dim the path, so then the ray probes just the end.
     Ray ray = {origin, line, scene.has_cutouts ? 1.0f - slack : 0.0f, 1.0f + slack};
     const Hit hit = intersect(scene, ray);
@@ -84,12 +93,15 @@ template <class Constraint>
 DEVICE_CALL Move solve_along_rays(const Course &course, const Hit &x, uint gauge, uint &iterations)
 {
     const Side &host = course.host();
-    const Vec3 position = at(world_triangle(*host.scene, x), x), origin = lift(host.y, position - host.y.position);
+    const Vec3 position = at(world_triangle(*host.scene, x), x),
+               origin = lift(host.y, position - host.y.position);
     const Vec2 start = RayChart<Constraint>::coordinates(position - origin);
     const float reach = 0.1f * (1.0f + dot(start, start)); // 0.2 radians
-    const RayChart<Constraint> from = {course.from, host, origin, start, reach}, to = {course.to, host, origin, start, reach};
+    const RayChart<Constraint> from = {course.from, host, origin, start, reach},
+                               to = {course.to, host, origin, start, reach};
     const ChartPoint source = from.on(x, {0.0f, 0.0f});
-    const Solution solution = solve_by_newton(to, source.taylor, to.on(x, {0.0f, 0.0f}), course.goal, gauge, iterations);
+    const Solution solution =
+        solve_by_newton(to, source.taylor, to.on(x, {0.0f, 0.0f}), course.goal, gauge, iterations);
     const float jacobian = solution.jacobian * solution.end.area / source.area;
     return {solution.end.hit, is_acceptable(jacobian) ? fabsf(jacobian) : 0.0f, false, false};
 }
@@ -97,7 +109,8 @@ DEVICE_CALL Move solve_along_rays(const Course &course, const Hit &x, uint gauge
 // Loose against rounding, and tight against the distance between two roots.
 DEVICE bool returns_to_start(const PlaneMove &out, Vec3 end, Vec3 returned)
 {
-    return length(returned - out.start) <= 1e-3f * out.reach + 5e-3f * length(end - out.start) + 2e-6f * largest(absolute(out.start));
+    return length(returned - out.start) <=
+           1e-3f * out.reach + 5e-3f * length(end - out.start) + 2e-6f * largest(absolute(out.start));
 }
 
 // Tries x's plane and, where that fails on a fine mesh, directions from y.
@@ -106,7 +119,8 @@ DEVICE Move move_vertex(const Course &course, const Hit &x, const ShiftOptions &
 {
     constexpr Move failed = {{NONE, 0, 0.0f, 0.0f}, 0.0f, false, false};
     uint uncounted = 0;
-    const PlaneMove out = solve_on_plane<Constraint>(course, x, options.gauge, options.chart == CHART_RAY ? uncounted : counts.iterations);
+    const PlaneMove out = solve_on_plane<Constraint>(
+        course, x, options.gauge, options.chart == CHART_RAY ? uncounted : counts.iterations);
     if (out.is_flat) return {x, out.solution.jacobian, true, false};
     const Course back = {course.to, course.from, out.start_value, course.flat_slope};
     const bool may_use_plane = options.chart != CHART_RAY;
@@ -117,7 +131,9 @@ DEVICE Move move_vertex(const Course &course, const Hit &x, const ShiftOptions &
         const Hit hit = confirm_on_plane(course.to, out);
         if (is_hit(hit)) {
             const PlaneMove home = solve_on_plane<Constraint>(back, hit, options.gauge, uncounted);
-            if (home.is_flat || !is_acceptable(home.solution.jacobian) || !returns_to_start(out, out.end, home.end)) return failed;
+            if (home.is_flat || !is_acceptable(home.solution.jacobian) ||
+                !returns_to_start(out, out.end, home.end))
+                return failed;
             return {hit, fabsf(out.solution.jacobian), false, !course.to.scene->has_cutouts};
         }
         if (options.chart == CHART_PLANE || !out.is_fine) return failed;
@@ -128,8 +144,12 @@ DEVICE Move move_vertex(const Course &course, const Hit &x, const ShiftOptions &
     if (move.jacobian == 0.0f) return failed;
     ++counts.solved;
     const PlaneMove flat_home = solve_on_plane<Constraint>(back, move.hit, options.gauge, uncounted);
-    if (flat_home.is_flat || (may_use_plane && (!flat_home.is_fine || is_hit(confirm_on_plane(back.to, flat_home))))) return failed;
+    if (flat_home.is_flat ||
+        (may_use_plane && (!flat_home.is_fine || is_hit(confirm_on_plane(back.to, flat_home)))))
+        return failed;
     const Move home = solve_along_rays<Constraint>(back, move.hit, options.gauge, uncounted);
     if (home.jacobian == 0.0f) return failed;
-    return returns_to_start(out, flat_home.start, at(world_triangle(*back.to.scene, home.hit), home.hit)) ? move : failed;
+    return returns_to_start(out, flat_home.start, at(world_triangle(*back.to.scene, home.hit), home.hit))
+               ? move
+               : failed;
 }

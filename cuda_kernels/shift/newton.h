@@ -13,7 +13,8 @@ struct Solution {
 };
 
 template <class Chart>
-DEVICE Solution solve_by_newton(const Chart &chart, const Taylor &source, const ChartPoint &first, float goal, uint gauge, uint &iterations)
+DEVICE Solution solve_by_newton(const Chart &chart, const Taylor &source, const ChartPoint &first, float goal,
+                                uint gauge, uint &iterations)
 {
     const bool is_fixed = gauge == GAUGE_HORIZONTAL || gauge == GAUGE_VERTICAL;
     const Vec2 axis = gauge == GAUGE_HORIZONTAL ? Vec2{1.0f, 0.0f} : Vec2{0.0f, 1.0f};
@@ -27,14 +28,18 @@ DEVICE Solution solve_by_newton(const Chart &chart, const Taylor &source, const 
         const float determinant = det(target.gradient, gauge_row);
 
         // To float precision: a looser solve is not the map whose Jacobian is used, and biases reuse.
-        if (fabsf(residual.x) <= 5e-7f * target.magnitude && fabsf(residual.y) <= length(m) * (1e-4f * length(D) + 2e-6f * chart.reach)) {
+        if (fabsf(residual.x) <= 5e-7f * target.magnitude &&
+            fabsf(residual.y) <= length(m) * (1e-4f * length(D) + 2e-6f * chart.reach)) {
             // The gauge has a second root, where the two gradients cancel.
             if (dot(source.gradient, D) * dot(target.gradient, D) < 0.0f) break;
-            solution.jacobian = det(source.gradient, quarter_turn(m) + half * (source.hessian * quarter_turn(D))) / determinant;
+            solution.jacobian =
+                det(source.gradient, quarter_turn(m) + half * (source.hessian * quarter_turn(D))) /
+                determinant;
             break;
         }
         if (i == MAX_NEWTON_STEPS) break;
-        const Vec2 update = (1.0f / determinant) * (residual.x * quarter_turn(gauge_row) - residual.y * quarter_turn(target.gradient));
+        const Vec2 update = (1.0f / determinant) * (residual.x * quarter_turn(gauge_row) -
+                                                    residual.y * quarter_turn(target.gradient));
         const float size = length(update);
         if (!is_positive_finite(size)) break;
         solution.step = D + fminf(chart.reach / size, 1.0f) * update;

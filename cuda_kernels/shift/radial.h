@@ -14,14 +14,18 @@ DEVICE Vec2 shortest_path_point(const Side &side, const Patch &patch)
     return (1.0f / dot(normal, normal)) * (Symmetric2{metric.yy, -metric.xy, metric.xx} * foot);
 }
 
-DEVICE Solution solve_radially(const PlaneChart<PathLength> &from, const PlaneChart<PathLength> &to, const Taylor &source, float goal)
+DEVICE Solution solve_radially(const PlaneChart<PathLength> &from, const PlaneChart<PathLength> &to,
+                               const Taylor &source, float goal)
 {
-    const Vec2 outward = -1.0f * shortest_path_point(from.side, from.patch), center = shortest_path_point(to.side, to.patch);
+    const Vec2 outward = -1.0f * shortest_path_point(from.side, from.patch),
+               center = shortest_path_point(to.side, to.patch);
     // The unknown is r, in x' = center + r outward. On the ellipsoid, the distance to a is k0 - k1 r.
     const Patch &patch = to.patch;
     const Vec3 heading = outward.x * patch.along[0] + outward.y * patch.along[1];
-    const Vec3 a = to.side.a.position - patch.position_at(center), y = to.side.y.position - patch.position_at(center);
-    const float total = goal / to.side.index, to_a = length(a), to_y = length(y), excess = total - to_a - to_y;
+    const Vec3 a = to.side.a.position - patch.position_at(center),
+               y = to.side.y.position - patch.position_at(center);
+    const float total = goal / to.side.index, to_a = length(a), to_y = length(y),
+                excess = total - to_a - to_y;
     if (!(excess > 0.0f)) return {};
     const float lead = excess * (total - to_a + to_y) / (2.0f * total); // k0 - |a|, free of cancellation
     const float k0 = to_a + lead, k1 = dot(heading, a - y) / total;

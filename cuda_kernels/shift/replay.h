@@ -26,12 +26,16 @@ DEVICE Point point_y(const Scene &scene, const Path &path)
 
 // Walks from y to the last vertex. The walk leaves y in the stored direction, whatever x is.
 template <class Constraint>
-DEVICE bool walk_suffix(const Scene &scene, const Path &path, bool trust_visibility, Vec3 &direction, Walk &walk)
+DEVICE bool walk_suffix(const Scene &scene, const Path &path, bool trust_visibility, Vec3 &direction,
+                        Walk &walk)
 {
     for (uint step = 0; step < path.suffix_depth; ++step) {
-        const Scatter scatter = step == 0 ? Scatter{direction, 1.0f, 1.0f, 1.0f} : draw_scatter(walk, path.seed);
+        const Scatter scatter =
+            step == 0 ? Scatter{direction, 1.0f, 1.0f, 1.0f} : draw_scatter(walk, path.seed);
         const bool must_be_smooth = path.suffix_kind == SUFFIX_REPLAYED && step + 1 == path.suffix_depth;
-        if ((must_be_smooth && scatter.pdf > 0.0f) || !advance<Constraint>(scene, path.seed, scatter, FAR, walk)) return false;
+        if ((must_be_smooth && scatter.pdf > 0.0f) ||
+            !advance<Constraint>(scene, path.seed, scatter, FAR, walk))
+            return false;
     }
     if (path.suffix_kind == SUFFIX_REPLAYED) return true;
 
@@ -66,7 +70,8 @@ DEVICE_CALL Suffix replay_suffix(const Scene &scene, const Path &path, const Poi
     if (path.suffix_kind == SUFFIX_EMITTER) {
         const Segment line = segment_between(y.position, source.position);
         suffix.direction = line.direction;
-        suffix.radiance = emission(scene, emitter, -line.direction, path.eta).intensity / square(line.distance);
+        suffix.radiance =
+            emission(scene, emitter, -line.direction, path.eta).intensity / square(line.distance);
         suffix.value += segment_value<Constraint>(line, y, source, path.eta);
     } else {
         Walk walk;

@@ -27,17 +27,20 @@ DEVICE Reconnection reconnect(const Scene &scene, const Path &path, const Walk &
     Vertex x;
     const Segment in = arrive<Constraint>(scene, path.x, prefix.vertex.point.position, x);
     const Segment out = segment_between(x.point.position, y.position);
-    float integrand = prefix.throughput * evaluate(prefix.vertex.bsdf, in.direction).value * solid_angle_per_area(in, x.point.normal) *
-                      opacity_at(scene, path.x) * evaluate(x.bsdf, out.direction).value;
+    float integrand = prefix.throughput * evaluate(prefix.vertex.bsdf, in.direction).value *
+                      solid_angle_per_area(in, x.point.normal) * opacity_at(scene, path.x) *
+                      evaluate(x.bsdf, out.direction).value;
     if (!x.bsdf.connectable || !(integrand > 0.0f)) return {};
 
     if (path.suffix_kind == SUFFIX_NONE) {
-        integrand *= emission(scene, scene.emitters[path.emitter], -out.direction, path.eta).intensity / square(out.distance);
+        integrand *= emission(scene, scene.emitters[path.emitter], -out.direction, path.eta).intensity /
+                     square(out.distance);
     } else {
         Bsdf at_y;
         build_bsdf(scene, path.y, y.normal, -out.direction, at_y);
         if (!at_y.connectable) return {};
-        integrand *= solid_angle_per_area(out, y.normal) * opacity_at(scene, path.y) * evaluate(at_y, path.suffix.direction).value * path.suffix.radiance;
+        integrand *= solid_angle_per_area(out, y.normal) * opacity_at(scene, path.y) *
+                     evaluate(at_y, path.suffix.direction).value * path.suffix.radiance;
     }
     const float value = prefix.value + segment_value<Constraint>(in, prefix.vertex.point, x.point, path.eta) +
                         segment_value<Constraint>(out, x.point, y, path.eta) + path.suffix.value;
@@ -56,20 +59,23 @@ DEVICE void complete_path(const Domain &domain, Path &path)
     const Reconnection joined = reconnect<Constraint>(scene, path, prefix, y);
     path.target = joined.integrand * window_weight(domain.view.windows, path.offset);
     if (scene.has_cutouts && path.target > 0.0f)
-        path.target *= transmittance(scene, prefix.vertex.point, joined.x) * transmittance(scene, y, joined.x);
+        path.target *=
+            transmittance(scene, prefix.vertex.point, joined.x) * transmittance(scene, y, joined.x);
 }
 
 // The Jacobian of a vertex that stays on its spot of a triangle.
 DEVICE float area_ratio(const Domain &from, const Domain &to, const Hit &hit)
 {
     if (from.view.scene == to.view.scene) return 1.0f;
-    return length(area_vector(world_triangle(to.scene(), hit))) / length(area_vector(world_triangle(from.scene(), hit)));
+    return length(area_vector(world_triangle(to.scene(), hit))) /
+           length(area_vector(world_triangle(from.scene(), hit)));
 }
 
 // Shifts `path` in place and returns its Jacobian, or 0 on failure. `changed` says that more than the camera
 // and the windows differs between the domains.
 template <class Constraint>
-DEVICE float shift_path(const Domain &from, const Domain &to, const ShiftOptions &options, bool changed, Path &path, ShiftCounts &counts)
+DEVICE float shift_path(const Domain &from, const Domain &to, const ShiftOptions &options, bool changed,
+                        Path &path, ShiftCounts &counts)
 {
     const Scene &scene = to.scene();
     if (!(path.target > 0.0f) || path.emitter >= scene.emitter_count) return 0.0f;
@@ -90,10 +96,13 @@ DEVICE float shift_path(const Domain &from, const Domain &to, const ShiftOptions
     if (options.keep_offset) {
         const float index = optical_index(path.eta);
         const Side source = {from.view.scene, point_at<Constraint::is_velocity>(from.scene(), path.a),
-                             from.view.scene == to.view.scene ? y : point_y<Constraint>(from.scene(), path), index, from.is_host};
+                             from.view.scene == to.view.scene ? y : point_y<Constraint>(from.scene(), path),
+                             index, from.is_host};
         const Side target = {to.view.scene, prefix.vertex.point, y, index, to.is_host};
         const float goal = (window.center - prefix.value - path.suffix.value) + path.offset * window.width;
-        move = move_vertex<Constraint>({source, target, goal, 1e-3f * fminf(window.width, from.bounds().width)}, path.x, options, counts);
+        move =
+            move_vertex<Constraint>({source, target, goal, 1e-3f * fminf(window.width, from.bounds().width)},
+                                    path.x, options, counts);
         if (move.jacobian == 0.0f) return 0.0f;
     }
 
@@ -101,10 +110,13 @@ DEVICE float shift_path(const Domain &from, const Domain &to, const ShiftOptions
     path.x = move.hit;
     const Reconnection joined = reconnect<Constraint>(scene, path, prefix, y);
     if (!(joined.integrand > 0.0f) || (move.is_plain && !contains(window, joined.value))) return 0.0f;
-    if (move.is_plain) path.offset = offset_in(window, joined.value);
-    else jacobian *= window.width / from.bounds().width;
+    if (move.is_plain)
+        path.offset = offset_in(window, joined.value);
+    else
+        jacobian *= window.width / from.bounds().width;
 
-    path.target = joined.integrand * window_weight(to.view.windows, path.offset) * transmittance(scene, prefix.vertex.point, joined.x);
+    path.target = joined.integrand * window_weight(to.view.windows, path.offset) *
+                  transmittance(scene, prefix.vertex.point, joined.x);
     if (path.target > 0.0f && !move.is_seen) path.target *= transmittance(scene, y, joined.x);
     return path.target > 0.0f ? jacobian * move.jacobian : 0.0f;
 }

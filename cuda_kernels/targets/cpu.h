@@ -14,12 +14,12 @@
 #endif
 
 // Every thread calls the entry point, and takes runs of items from the shared cursor until none is left.
-#define KERNEL(name, Job, ...)                                                                   \
-    EXPORT void name(const Job *shared_job, uint *cursor, uint end, uint run)                    \
-    {                                                                                            \
-        const Job job = *shared_job;                                                             \
-        for (uint first; (first = __atomic_fetch_add(cursor, run, __ATOMIC_RELAXED)) < end;)     \
-            for (uint item = first; item < end && item < first + run; ++item) __VA_ARGS__(job, item); \
+#define KERNEL(name, Job, ...)                                                                               \
+    EXPORT void name(const Job *shared_job, uint *cursor, uint end, uint run)                                \
+    {                                                                                                        \
+        const Job job = *shared_job;                                                                         \
+        for (uint first; (first = __atomic_fetch_add(cursor, run, __ATOMIC_RELAXED)) < end;)                 \
+            for (uint item = first; item < end && item < first + run; ++item) __VA_ARGS__(job, item);        \
     }
 
 DEVICE uint lowest_bit(uint bits) { return __builtin_ctz(bits); }

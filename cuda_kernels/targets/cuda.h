@@ -7,16 +7,17 @@
 #define DEVICE_CALL static __device__ __noinline__
 
 // One thread per item of [first, end).
-#define KERNEL(name, Job, ...)                                                                     \
-    extern "C" __global__ void __launch_bounds__(128, 4) name(const Job job, uint first, uint end) \
-    {                                                                                              \
-        const uint item = first + blockIdx.x * blockDim.x + threadIdx.x;                           \
-        if (item < end) __VA_ARGS__(job, item);                                                    \
+#define KERNEL(name, Job, ...)                                                                               \
+    extern "C" __global__ void __launch_bounds__(128, 4) name(const Job job, uint first, uint end)           \
+    {                                                                                                        \
+        const uint item = first + blockIdx.x * blockDim.x + threadIdx.x;                                     \
+        if (item < end) __VA_ARGS__(job, item);                                                              \
     }
 
 #ifndef OFFSET_OF
 // NVRTC has no offsetof, and folds this form to a constant.
-#define OFFSET_OF(Type, member) (static_cast<unsigned long long>(__INTADDR__(&static_cast<Type *>(nullptr)->member)))
+#define OFFSET_OF(Type, member)                                                                              \
+    (static_cast<unsigned long long>(__INTADDR__(&static_cast<Type *>(nullptr)->member)))
 #endif
 
 typedef unsigned int uint;

@@ -6,10 +6,10 @@ typedef unsigned int uint;
 #define OFFSET_OF __builtin_offsetof
 
 #define sqrtf __builtin_sqrtf
-#define cbrtf __builtin_cbrtf
 #define fabsf __builtin_fabsf
 #define floorf __builtin_floorf
 #define copysignf __builtin_copysignf
+#define powf __builtin_powf
 #define expf __builtin_expf
 #define erff __builtin_erff
 #define acosf __builtin_acosf

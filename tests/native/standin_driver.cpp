@@ -3,8 +3,8 @@
 // It is strict where a real driver would fail or corrupt memory. Device addresses cannot be read by the host
 // except during a launch, and a launch refuses arguments that hold any other address. Environment variables:
 //   STANDIN_PTX      NVRTC's PTX of the module, which gives each kernel's argument sizes
-//   STANDIN_POINTERS a file with one line per kernel: its name, its argument's size, and its pointers' offsets
-//   STANDIN_VERSION, STANDIN_CAPABILITY, STANDIN_MEMORY, STANDIN_DEVICES   what it pretends to be
+//   STANDIN_POINTERS a file with one line per kernel: its name, its argument's size, and its pointers'
+//   offsets STANDIN_VERSION, STANDIN_CAPABILITY, STANDIN_MEMORY, STANDIN_DEVICES   what it pretends to be
 #include <dlfcn.h>
 #include <sys/mman.h>
 
@@ -94,12 +94,12 @@ std::map<std::string, Kernel> kernels;
 
 // The list of entry points again, this time to register them.
 #undef KERNEL
-#define KERNEL(name, Job, ...)                                                                           \
-    const bool has_##name = kernels                                                                      \
-                                .emplace(#name, Kernel{[](const void *job, uint first, uint end) {       \
+#define KERNEL(name, Job, ...)                                                                               \
+    const bool has_##name = kernels                                                                          \
+                                .emplace(#name, Kernel{[](const void *job, uint first, uint end) {           \
                                                            name(*static_cast<const Job *>(job), first, end); \
-                                                       },                                                \
-                                                       sizeof(Job)})                                     \
+                                                       },                                                    \
+                                                       sizeof(Job)})                                         \
                                 .second;
 #include "entry_points.h"
 
@@ -121,13 +121,16 @@ std::vector<size_t> sizes_in_ptx(const std::string &name)
     for (std::string line; std::getline(lines, line);) {
         if (line.find(".param") == std::string::npos) continue;
         const size_t bracket = line.find('[');
-        sizes.push_back(bracket != std::string::npos ? atoi(&line[bracket + 1]) : line.find("32 ") != std::string::npos ? 4 : 8);
+        sizes.push_back(bracket != std::string::npos            ? atoi(&line[bracket + 1])
+                        : line.find("32 ") != std::string::npos ? 4
+                                                                : 8);
     }
     return sizes;
 }
 
-#define NEEDS_CONTEXT \
-    if (context_depth == 0) return refuse(INVALID_CONTEXT, std::string(__func__) + " without a current context")
+#define NEEDS_CONTEXT                                                                                        \
+    if (context_depth == 0)                                                                                  \
+    return refuse(INVALID_CONTEXT, std::string(__func__) + " without a current context")
 
 } // namespace
 
@@ -138,12 +141,17 @@ API cuDriverGetVersion(int *version) { return *version = pretended("STANDIN_VERS
 API cuInit(uint)
 {
     if (!pretended("STANDIN_DEVICES", 1)) return NO_DEVICE;
-    if (!arena) arena = static_cast<char *>(mmap(nullptr, ARENA_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+    if (!arena)
+        arena = static_cast<char *>(
+            mmap(nullptr, ARENA_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
     initialized = true;
     return SUCCESS;
 }
 
-API cuDeviceGet(int *device, int ordinal) { return *device = 0, !initialized ? NOT_INITIALIZED : ordinal ? INVALID_VALUE : SUCCESS; }
+API cuDeviceGet(int *device, int ordinal)
+{
+    return *device = 0, !initialized ? NOT_INITIALIZED : ordinal ? INVALID_VALUE : SUCCESS;
+}
 API cuDeviceGetName(char *name, int size, int) { return snprintf(name, size, "Stand-in driver"), SUCCESS; }
 
 API cuDeviceGetAttribute(int *value, int attribute, int)
@@ -153,8 +161,14 @@ API cuDeviceGetAttribute(int *value, int attribute, int)
     return attribute == 75 || attribute == 76 ? SUCCESS : INVALID_VALUE;
 }
 
-API cuDevicePrimaryCtxRetain(void **context, int) { return *context = &primary_context, initialized ? SUCCESS : NOT_INITIALIZED; }
-API cuCtxPushCurrent(void *context) { return context == &primary_context ? (++context_depth, SUCCESS) : INVALID_CONTEXT; }
+API cuDevicePrimaryCtxRetain(void **context, int)
+{
+    return *context = &primary_context, initialized ? SUCCESS : NOT_INITIALIZED;
+}
+API cuCtxPushCurrent(void *context)
+{
+    return context == &primary_context ? (++context_depth, SUCCESS) : INVALID_CONTEXT;
+}
 
 API cuCtxPopCurrent(void **context)
 {
@@ -231,10 +245,14 @@ API cuModuleLoadData(void **module, const char *image)
 {
     NEEDS_CONTEXT;
     *module = &kernels;
-    if (memcmp(image, "\177ELF", 4) != 0) return strstr(image, ".entry") ? SUCCESS : refuse(INVALID_IMAGE, "neither a cubin nor PTX");
+    if (memcmp(image, "\177ELF", 4) != 0)
+        return strstr(image, ".entry") ? SUCCESS : refuse(INVALID_IMAGE, "neither a cubin nor PTX");
     // The architecture is a byte of the ELF header's flags; which one depends on the ABI's version.
-    const int built = static_cast<unsigned char>(image[image[8] < 8 ? 48 : 49]), capability = pretended("STANDIN_CAPABILITY", 86);
-    return built / 10 == capability / 10 && built <= capability ? SUCCESS : refuse(NO_BINARY_FOR_GPU, "a cubin for sm_" + std::to_string(built));
+    const int built = static_cast<unsigned char>(image[image[8] < 8 ? 48 : 49]),
+              capability = pretended("STANDIN_CAPABILITY", 86);
+    return built / 10 == capability / 10 && built <= capability
+               ? SUCCESS
+               : refuse(NO_BINARY_FOR_GPU, "a cubin for sm_" + std::to_string(built));
 }
 
 API cuModuleGetFunction(Kernel **function, void *module, const char *name)
@@ -242,7 +260,8 @@ API cuModuleGetFunction(Kernel **function, void *module, const char *name)
     NEEDS_CONTEXT;
     if (module != &kernels || !kernels.count(name)) return NOT_FOUND;
     Kernel &kernel = *(*function = &kernels[name]);
-    if (sizes_in_ptx(name) != std::vector<size_t>{kernel.job_size, 4, 4}) return refuse(INVALID_VALUE, std::string("the PTX has other arguments for ") + name);
+    if (sizes_in_ptx(name) != std::vector<size_t>{kernel.job_size, 4, 4})
+        return refuse(INVALID_VALUE, std::string("the PTX has other arguments for ") + name);
     std::stringstream lines(read_file("STANDIN_POINTERS"));
     for (std::string line; std::getline(lines, line);) {
         std::stringstream words(line);
@@ -251,25 +270,30 @@ API cuModuleGetFunction(Kernel **function, void *module, const char *name)
         if (!(words >> word >> size) || word != name) continue;
         kernel.pointers.clear();
         for (size_t offset; words >> offset;) kernel.pointers.push_back(offset);
-        return size == kernel.job_size ? SUCCESS : refuse(INVALID_VALUE, word + " gets another size from Python");
+        return size == kernel.job_size ? SUCCESS
+                                       : refuse(INVALID_VALUE, word + " gets another size from Python");
     }
     return refuse(INVALID_VALUE, std::string("Python has no argument for ") + name);
 }
 
-API cuLaunchKernel(Kernel *kernel, uint grid_x, uint grid_y, uint grid_z, uint block_x, uint block_y, uint block_z, uint, void *, void **arguments, void **)
+API cuLaunchKernel(Kernel *kernel, uint grid_x, uint grid_y, uint grid_z, uint block_x, uint block_y,
+                   uint block_z, uint, void *, void **arguments, void **)
 {
     NEEDS_CONTEXT;
     Revealed revealed;
-    if (!grid_x || !block_x || block_x > 128 || grid_y * grid_z * block_y * block_z != 1) return refuse(INVALID_VALUE, "a bad grid");
+    if (!grid_x || !block_x || block_x > 128 || grid_y * grid_z * block_y * block_z != 1)
+        return refuse(INVALID_VALUE, "a bad grid");
     for (size_t offset : kernel->pointers) {
         const Address address = *reinterpret_cast<Address *>(static_cast<char *>(arguments[0]) + offset);
-        if (address && !is_allocated(address, 1)) return refuse(ILLEGAL_ADDRESS, "a host or freed pointer at offset " + std::to_string(offset));
+        if (address && !is_allocated(address, 1))
+            return refuse(ILLEGAL_ADDRESS, "a host or freed pointer at offset " + std::to_string(offset));
     }
     // Last block first: no kernel may depend on the order.
     blockDim.x = block_x;
     for (blockIdx.x = grid_x; blockIdx.x-- > 0;)
         for (threadIdx.x = 0; threadIdx.x < block_x; ++threadIdx.x)
-            kernel->call(arguments[0], *static_cast<uint *>(arguments[1]), *static_cast<uint *>(arguments[2]));
+            kernel->call(arguments[0], *static_cast<uint *>(arguments[1]),
+                         *static_cast<uint *>(arguments[2]));
     return SUCCESS;
 }
 

@@ -12,9 +12,17 @@ def animated_paths(data: Any) -> Iterator[str]:
     if not animation:
         return
     curves = list(animation.drivers)
-    for action in filter(None, (animation.action, *(strip.action for track in animation.nla_tracks for strip in track.strips))):
+    for action in filter(
+        None, (animation.action, *(strip.action for track in animation.nla_tracks for strip in track.strips))
+    ):
         if layers := getattr(action, "layers", None):
-            curves += [curve for layer in layers for strip in layer.strips for bag in strip.channelbags for curve in bag.fcurves]
+            curves += [
+                curve
+                for layer in layers
+                for strip in layer.strips
+                for bag in strip.channelbags
+                for curve in bag.fcurves
+            ]
         else:
             curves += getattr(action, "fcurves", ())
     for curve in curves:
@@ -38,6 +46,11 @@ def may_move(obj: Any) -> bool:
 
 def may_deform(obj: Any) -> bool:
     """False only where the original object's mesh is sure to be the same in every frame."""
-    if obj.type != "MESH" or obj.modifiers or obj.mode != "OBJECT" or (obj.parent and obj.parent_type in ("ARMATURE", "LATTICE")):
+    if (
+        obj.type != "MESH"
+        or obj.modifiers
+        or obj.mode != "OBJECT"
+        or (obj.parent and obj.parent_type in ("ARMATURE", "LATTICE"))
+    ):
         return True
     return bool(obj.data.shape_keys or obj.data.animation_data)

@@ -54,7 +54,9 @@ def open_blend(path: Path, allow_scripts: bool = False) -> Any:
             bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=allow_scripts)
     except RuntimeError as error:
         reason = str(error).strip().splitlines()[0].removeprefix("Error: ")
-        raise InputError(f"{path} is damaged or is no .blend file that Blender {bpy.app.version_string} can open: {reason}") from error
+        raise InputError(
+            f"{path} is damaged or is no .blend file that Blender {bpy.app.version_string} can open: {reason}"
+        ) from error
     return bpy.context.scene
 
 
@@ -66,7 +68,9 @@ class Batch:
         render = scene.render
         self._overwrite = render.use_overwrite if overwrite is None else overwrite
         if bpy.app.autoexec_fail:
-            monitor.warn(f"the file's scripts were not run ({bpy.app.autoexec_fail_message}); --allow-scripts runs them")
+            monitor.warn(
+                f"the file's scripts were not run ({bpy.app.autoexec_fail_message}); --allow-scripts runs them"
+            )
         if not any(layer.use for layer in scene.view_layers):
             raise InputError(f"no view layer of the scene '{scene.name}' is set to render")
         render.engine = ENGINE_ID

@@ -23,7 +23,9 @@ def require_camera(scene: Any) -> Any:
 
 def output_resolution(scene: Any) -> tuple[int, int]:
     render = scene.render
-    width, height = (max(size * render.resolution_percentage // 100, 1) for size in (render.resolution_x, render.resolution_y))
+    width, height = (
+        max(size * render.resolution_percentage // 100, 1) for size in (render.resolution_x, render.resolution_y)
+    )
     return width, height
 
 

@@ -104,14 +104,24 @@ class Exporter:
     def _assemble(self, gathered: _Gathered, to_world: Array, motion: Array, camera: Camera) -> Scene:
         count = len(gathered.keys)
         self._edited.clear()
-        self._meshes = {entry.key: share_unchanged(entry.mesh, self._meshes.get(entry.key)) for entry in gathered.meshes}
+        self._meshes = {
+            entry.key: share_unchanged(entry.mesh, self._meshes.get(entry.key)) for entry in gathered.meshes
+        }
         columns = np.array([row[1:] for row in gathered.objects], np.int64).reshape(-1, 5).T
         instances = Instances(
-            tuple(row[0] for row in gathered.objects), tuple(gathered.keys), columns[0], columns[1], to_world[:count],
-            motion[:count], columns[2].astype(bool), columns[3].astype(bool), columns[4],
+            tuple(row[0] for row in gathered.objects),
+            tuple(gathered.keys),
+            columns[0],
+            columns[1],
+            to_world[:count],
+            motion[:count],
+            columns[2].astype(bool),
+            columns[3].astype(bool),
+            columns[4],
         )
         lights = tuple(
-            replace(light, pose=Pose(to_world[row], motion[row])) for row, (_, _, light) in enumerate(gathered.lights, count)
+            replace(light, pose=Pose(to_world[row], motion[row]))
+            for row, (_, _, light) in enumerate(gathered.lights, count)
         )
         meshes = tuple(self._meshes[entry.key] for entry in gathered.meshes)
         return Scene(meshes, tuple(gathered.palettes), instances, lights, camera)
@@ -126,9 +136,14 @@ class Exporter:
         @cache
         def palette_of(materials: tuple[Any, ...]) -> tuple[int, MeshNeeds]:
             exported = [material_of(override or material) for material in materials or (None,)]
-            uv_maps, attributes = ([name for item in exported if (name := getattr(item, kind)) is not None] for kind in ("uv_map", "attribute"))
+            uv_maps, attributes = (
+                [name for item in exported if (name := getattr(item, kind)) is not None]
+                for kind in ("uv_map", "attribute")
+            )
             needs = MeshNeeds(len(exported), max(uv_maps, default=None), max(attributes, default=None), channel)
-            return gathered.palettes.setdefault(tuple(item.material for item in exported), len(gathered.palettes)), needs
+            return gathered.palettes.setdefault(
+                tuple(item.material for item in exported), len(gathered.palettes)
+            ), needs
 
         @cache
         def material_of(material: Any) -> ExportedMaterial:
@@ -148,7 +163,12 @@ class Exporter:
                         mesh_rows[identity[1], needs] = len(gathered.meshes)
                         gathered.meshes.append(self._mesh_entry(obj, key, needs, scripted))
                     owners = (obj, instance.parent) if instance.is_instance else (obj,)
-                    objects[identity] = (obj.name, mesh_rows[identity[1], needs], palette, *self._flags(owners, depsgraph.view_layer))
+                    objects[identity] = (
+                        obj.name,
+                        mesh_rows[identity[1], needs],
+                        palette,
+                        *self._flags(owners, depsgraph.view_layer),
+                    )
                 gathered.keys.append(key)
                 gathered.matrices.append(instance.matrix_world.copy())
                 gathered.objects.append(objects[identity])
@@ -164,7 +184,9 @@ class Exporter:
         obj, outer = owners[0], owners[-1]
         if obj.is_holdout or not all(getattr(obj, name) for name in _RAY_VISIBILITY):
             self._warn(f"object '{obj.name}' is an ordinary surface: of its ray visibility, only Camera is honoured")
-        is_seen = all(owner.visible_camera for owner in owners) and not outer.original.indirect_only_get(view_layer=layer)
+        is_seen = all(owner.visible_camera for owner in owners) and not outer.original.indirect_only_get(
+            view_layer=layer
+        )
         return any(may_move(owner.original) for owner in owners), is_seen, obj.pass_index
 
     def _mesh_entry(self, obj: Any, instance: Hashable, needs: MeshNeeds, scripted: bool) -> _MeshEntry:
@@ -172,7 +194,9 @@ class Exporter:
         stated = read_velocity_attribute(data)
         if scripted or stated is not None or may_deform(obj.original):
             shape = read_shape(data)
-            return _MeshEntry(("instance", instance, needs), obj.name, read_mesh(data, shape, needs), instance, shape, stated)
+            return _MeshEntry(
+                ("instance", instance, needs), obj.name, read_mesh(data, shape, needs), instance, shape, stated
+            )
         key = ("data", obj.original.data.name_full, needs)
         kept = None if key[1] in self._edited else self._meshes.get(key)
         return _MeshEntry(key, obj.name, kept or read_mesh(data, read_shape(data), needs))

@@ -112,7 +112,9 @@ def render_view_layer(engine: Any, depsgraph: Any) -> None:
         job.error = error
         if not (isinstance(error, TofError) or job.monitor):
             traceback.print_exc()
-        engine.report({"ERROR"}, f"ToF ReSTIR: {error}" if isinstance(error, TofError) else f"ToF ReSTIR failed: {error!r}")
+        engine.report(
+            {"ERROR"}, f"ToF ReSTIR: {error}" if isinstance(error, TofError) else f"ToF ReSTIR failed: {error!r}"
+        )
 
 
 def declare_passes(engine: Any, scene: Any, view_layer: Any) -> None:

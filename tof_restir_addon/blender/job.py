@@ -85,7 +85,12 @@ class Job:
         scene, layer = depsgraph.scene, depsgraph.view_layer.name
         path = frame_path(self.folder_for(scene), scene.frame_current)
         ensure_writable(path.parent)
-        if in_animation and not scene.render.use_overwrite and path.is_file() and (kept := read_layers(path).get(layer)):
+        if (
+            in_animation
+            and not scene.render.use_overwrite
+            and path.is_file()
+            and (kept := read_layers(path).get(layer))
+        ):
             return kept
         if in_animation and scene.render.use_placeholder and path not in self._claims:
             self._claims[path] = Claim(path)

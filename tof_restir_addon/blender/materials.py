@@ -20,10 +20,16 @@ _SHADERS: dict[str, tuple[str, dict[str, str]]] = {
     "BSDF_GLASS": ("glass", {"roughness": "Roughness", "ior": "IOR"}),
     "BSDF_REFRACTION": ("glass", {"roughness": "Roughness", "ior": "IOR"}),
     "BSDF_METALLIC": ("principled", {"roughness": "Roughness"}),
-    "BSDF_PRINCIPLED": ("principled", {
-        "roughness": "Roughness", "metallic": "Metallic", "ior": "IOR",
-        "specular": "Specular IOR Level", "transmission": "Transmission Weight",
-    }),
+    "BSDF_PRINCIPLED": (
+        "principled",
+        {
+            "roughness": "Roughness",
+            "metallic": "Metallic",
+            "ior": "IOR",
+            "specular": "Specular IOR Level",
+            "transmission": "Transmission Weight",
+        },
+    ),
 }
 #: Inputs that are rendered as if they had this value.
 _IGNORED_INPUTS = {
@@ -31,8 +37,13 @@ _IGNORED_INPUTS = {
     "BSDF_GLOSSY": {"Anisotropy": 0.0},
     "BSDF_METALLIC": {"Anisotropy": 0.0},
     "BSDF_PRINCIPLED": {
-        "Subsurface Weight": 0.0, "Coat Weight": 0.0, "Sheen Weight": 0.0, "Anisotropic": 0.0,
-        "Diffuse Roughness": 0.0, "Thin Film Thickness": 0.0, "Specular Tint": 1.0,
+        "Subsurface Weight": 0.0,
+        "Coat Weight": 0.0,
+        "Sheen Weight": 0.0,
+        "Anisotropic": 0.0,
+        "Diffuse Roughness": 0.0,
+        "Thin Film Thickness": 0.0,
+        "Specular Tint": 1.0,
     },
 }
 #: What Cycles gives a mesh without a material.
@@ -59,7 +70,9 @@ def _lobe_count(closure: Closure) -> int:
     if closure.kind != "principled":
         return closure.kind != "diffuse"
     has_base = closure.metallic != Input(1.0)
-    return (closure.metallic != Input(0.0)) + has_base * ((closure.transmission != Input(0.0)) + (closure.transmission != Input(1.0)))
+    return (closure.metallic != Input(0.0)) + has_base * (
+        (closure.transmission != Input(0.0)) + (closure.transmission != Input(1.0))
+    )
 
 
 class _ShaderWalk:
@@ -152,7 +165,13 @@ class _ShaderWalk:
             inputs["metallic"] = Input(1.0)
         multiscatter = getattr(node, "distribution", "") == "MULTI_GGX"
         self._closures.append(
-            Closure(kind, self._bake(node, color, self._channel), self._bake(node, weight), multiscatter=multiscatter, **inputs)  # type: ignore[arg-type]
+            Closure(
+                kind,
+                self._bake(node, color, self._channel),
+                self._bake(node, weight),
+                multiscatter=multiscatter,
+                **inputs,
+            )  # type: ignore[arg-type]
         )
 
     def _check_features(self, at: Cursor, shader: str) -> None:
@@ -160,7 +179,11 @@ class _ShaderWalk:
             source = at.input(name).follow()
             return source.is_linked or not constant(getattr(source.socket, "default_value", neutral)).is_always(neutral)
 
-        ignored = [name for name, neutral in _IGNORED_INPUTS.get(shader, {}).items() if at.has_input(name) and is_set(name, neutral)]
+        ignored = [
+            name
+            for name, neutral in _IGNORED_INPUTS.get(shader, {}).items()
+            if at.has_input(name) and is_set(name, neutral)
+        ]
         if shader == "BSDF_PRINCIPLED" and is_set("Emission Strength", 0.0) and is_set("Emission Color", 0.0):
             ignored.append("Emission")
         if getattr(at.node, "distribution", "GGX") not in ("GGX", "MULTI_GGX"):
@@ -190,7 +213,9 @@ def export_material(material: Any, channel: str, baker: Baker, warn: Callable[[s
         return ExportedMaterial()
     if material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes):
         output = material.node_tree.get_output_node("CYCLES")
-        exported = _ShaderWalk(material, channel, baker, warn).export(output) if output else ExportedMaterial(Material(()))
+        exported = (
+            _ShaderWalk(material, channel, baker, warn).export(output) if output else ExportedMaterial(Material(()))
+        )
     else:
         color = in_channel(np.array(material.diffuse_color[:3]), channel)
         exported = ExportedMaterial(Material((Closure("diffuse", Input(float(color[0]))),)))

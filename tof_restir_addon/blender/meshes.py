@@ -9,7 +9,12 @@ from ..arrays import Array, Floats
 from ..scene.model import Mesh
 from .signals import in_channel
 
-_ATTRIBUTE_LAYOUTS = {"FLOAT": ("value", 1), "FLOAT_VECTOR": ("vector", 3), "FLOAT_COLOR": ("color", 4), "BYTE_COLOR": ("color", 4)}
+_ATTRIBUTE_LAYOUTS = {
+    "FLOAT": ("value", 1),
+    "FLOAT_VECTOR": ("vector", 3),
+    "FLOAT_COLOR": ("color", 4),
+    "BYTE_COLOR": ("color", 4),
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,9 @@ def read_shape(mesh: Any) -> Shape:
     if not mesh.loops:
         return Shape(np.zeros((0, 3), np.float32), np.zeros(0, np.int32))
     attributes = mesh.attributes
-    return Shape(_array(attributes["position"].data, "vector", 3), _array(attributes[".corner_vert"].data, "value", 1, np.int32))
+    return Shape(
+        _array(attributes["position"].data, "vector", 3), _array(attributes[".corner_vert"].data, "value", 1, np.int32)
+    )
 
 
 def read_velocity_attribute(mesh: Any) -> Floats | None:
@@ -54,7 +61,9 @@ def read_velocity_attribute(mesh: Any) -> Floats | None:
 
 
 def _uvs(mesh: Any, name: str, corners: Array) -> Floats | None:
-    layer = mesh.uv_layers.get(name) or next((layer for layer in mesh.uv_layers if layer.active_render), mesh.uv_layers.active)
+    layer = mesh.uv_layers.get(name) or next(
+        (layer for layer in mesh.uv_layers if layer.active_render), mesh.uv_layers.active
+    )
     return _array(layer.uv, "vector", 2).take(corners, axis=0) if layer else None
 
 
@@ -72,7 +81,9 @@ def read_mesh(mesh: Any, shape: Shape, needs: MeshNeeds) -> Mesh:
     """Triangles with a vertex that is not finite are left out."""
     corners = _array(mesh.loop_triangles, "loops", 3, np.int32)
     has_slots = needs.slot_count > 1 and "material_index" in mesh.attributes
-    faces = _array(mesh.loop_triangle_polygons, "value", 1, np.int32) if has_slots or needs.attribute is not None else None
+    faces = (
+        _array(mesh.loop_triangle_polygons, "value", 1, np.int32) if has_slots or needs.attribute is not None else None
+    )
     positions = shape.positions
     if not np.isfinite(positions).all():
         kept = np.isfinite(positions).all(axis=1)[shape.corners[corners]].all(axis=1)
@@ -89,8 +100,17 @@ def read_mesh(mesh: Any, shape: Shape, needs: MeshNeeds) -> Mesh:
         indices = _array(mesh.attributes["material_index"].data, "value", 1, np.int32)
         slots = np.clip(indices, 0, needs.slot_count - 1).take(faces).view(np.uint32)
     if faces is not None and needs.attribute is not None:
-        shades = _shades(mesh, needs, {"POINT": triangles, "CORNER": corners, "FACE": np.repeat(faces[:, None], 3, axis=1)})
-    return Mesh(positions, triangles, normals, None if needs.uv_map is None else _uvs(mesh, needs.uv_map, corners), shades, slots)
+        shades = _shades(
+            mesh, needs, {"POINT": triangles, "CORNER": corners, "FACE": np.repeat(faces[:, None], 3, axis=1)}
+        )
+    return Mesh(
+        positions,
+        triangles,
+        normals,
+        None if needs.uv_map is None else _uvs(mesh, needs.uv_map, corners),
+        shades,
+        slots,
+    )
 
 
 def share_unchanged(mesh: Mesh, earlier: Mesh | None) -> Mesh:
@@ -98,5 +118,7 @@ def share_unchanged(mesh: Mesh, earlier: Mesh | None) -> Mesh:
     if earlier is None or mesh is earlier:
         return mesh
     names = [field.name for field in fields(Mesh)]
-    equal = {name: getattr(earlier, name) for name in names if np.array_equal(getattr(mesh, name), getattr(earlier, name))}
+    equal = {
+        name: getattr(earlier, name) for name in names if np.array_equal(getattr(mesh, name), getattr(earlier, name))
+    }
     return earlier if len(equal) == len(names) else replace(mesh, **equal)

@@ -39,7 +39,13 @@ class MotionProbe:
     """Velocities per frame, of the things named. Leaving its block restores the time."""
 
     def __init__(
-        self, depsgraph: Any, set_time: SetTime, camera: Any, keys: list[Hashable], matrices: list[Any], shaped: set[Hashable]
+        self,
+        depsgraph: Any,
+        set_time: SetTime,
+        camera: Any,
+        keys: list[Hashable],
+        matrices: list[Any],
+        shaped: set[Hashable],
     ) -> None:
         scene = depsgraph.scene
         self._depsgraph, self._set_time, self._camera = depsgraph, set_time, camera.original
@@ -68,7 +74,9 @@ class MotionProbe:
 
         def positions(offset: float) -> Array:
             other = self._at(offset).shapes.get(key)
-            return other.positions[None] if other and other.matches(shape) else np.full_like(shape.positions, np.nan)[None]
+            return (
+                other.positions[None] if other and other.matches(shape) else np.full_like(shape.positions, np.nan)[None]
+            )
 
         unknown = [np.isnan(positions(side * STEP)).all() for side in (-1, 1)]
         rate: Floats = rate_of_change(shape.positions[None], positions)[0]

@@ -23,7 +23,9 @@ class Cursor:
     def input(self, key: str | int) -> "Cursor":
         """One of this node's inputs, by position or by the name that is shown."""
         inputs = self.node.inputs
-        return Cursor(inputs[key] if isinstance(key, int) else next(s for s in inputs if s.name == key and s.enabled), self.groups)
+        return Cursor(
+            inputs[key] if isinstance(key, int) else next(s for s in inputs if s.name == key and s.enabled), self.groups
+        )
 
     def has_input(self, name: str) -> bool:
         return any(socket.name == name and socket.enabled for socket in self.node.inputs)
@@ -47,12 +49,17 @@ class Cursor:
         """The input that this output only hands on, itself if its node does real work, or None at a dead end."""
         node, groups = self.node, self.groups
         if node.mute:
-            return next((Cursor(link.from_socket, groups) for link in node.internal_links if link.to_socket == self.socket), None)
+            return next(
+                (Cursor(link.from_socket, groups) for link in node.internal_links if link.to_socket == self.socket),
+                None,
+            )
         if node.type == "REROUTE":
             return Cursor(node.inputs[0], groups) if node.inputs[0].is_linked else None
         if node.type == "GROUP":
             inner = node.node_tree.nodes if node.node_tree else ()
-            sockets = [s for other in inner if other.type == "GROUP_OUTPUT" and other.is_active_output for s in other.inputs]
+            sockets = [
+                s for other in inner if other.type == "GROUP_OUTPUT" and other.is_active_output for s in other.inputs
+            ]
             groups = (*groups, node)
         elif node.type == "GROUP_INPUT":
             sockets, groups = (groups[-1].inputs if groups else []), groups[:-1]

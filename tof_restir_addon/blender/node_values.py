@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from mathutils import Euler
 
 from ..arrays import Array
 from ..scene.materials import Pair, Shade, Texture
 from .node_cursor import Cursor
-from .signals import NO_IMAGE, SHADE_PROBES, Signal, UnsupportedError, combine, constant, one_channel
+from .signals import NO_IMAGE, SHADE_PROBES, Signal, UnsupportedError, combine, constant, one_channel, srgb_to_linear
 
 _MATH: dict[str, Callable[[Array, Array, Array], Array]] = {
     "ADD": lambda a, b, c: a + b,
@@ -38,8 +39,10 @@ _BLENDS: dict[str, Callable[[Array, Array], Array]] = {
 _RAMP_STEPS = np.linspace(0, 1, 257)
 
 
-def srgb_to_linear(encoded: Array) -> Array:
-    return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4).astype(np.float32)
+def _is_srgb(image: Any) -> bool:
+    """Blender hands out float images as linear values, and 8-bit ones as they are stored."""
+    space = image.colorspace_settings
+    return not (image.is_float or space.is_data or "linear" in space.name.lower())
 
 
 def _read_texels(image: Any, alpha: bool) -> Array:
@@ -49,11 +52,11 @@ def _read_texels(image: Any, alpha: bool) -> Array:
     if alpha:
         return pixels[..., 3:] if image.channels == 4 and image.alpha_mode != "NONE" else np.ones_like(pixels[..., :1])
     colors = pixels[..., :3] if image.channels >= 3 else pixels[..., :1]
-    # Blender hands out float images as linear values, and 8-bit ones as they are stored.
-    space = image.colorspace_settings
-    if image.is_float or space.is_data or "linear" in space.name.lower():
+    if not _is_srgb(image):
         return colors
-    decoded: Array = srgb_to_linear(np.arange(256) / 255).take((pixels * 255 + 0.5).astype(np.uint8))[..., : colors.shape[2]]
+    decoded: Array = srgb_to_linear(np.arange(256) / 255).take((pixels * 255 + 0.5).astype(np.uint8))[
+        ..., : colors.shape[2]
+    ]
     return decoded
 
 
@@ -80,7 +83,9 @@ class ValueReader:
         """The signal at an input. Where that cannot be had, the input's own value stands in."""
         source = cursor.follow()
         try:
-            signal = self._output(source) if source.is_linked else constant(getattr(source.socket, "default_value", 0.0))
+            signal = (
+                self._output(source) if source.is_linked else constant(getattr(source.socket, "default_value", 0.0))
+            )
         except UnsupportedError as error:
             self.warn(source.node, f"{error}; the value of the socket that it feeds stands in")
             signal = constant(getattr(cursor.socket, "default_value", 0.0))
@@ -114,7 +119,9 @@ class ValueReader:
 
     def _node_math(self, at: Cursor) -> Signal:
         name = at.node.operation
-        return _saturated(combine(("math", name), _operation(_MATH, name), *self._inputs(at, 0, 1, 2)), at.node.use_clamp)
+        return _saturated(
+            combine(("math", name), _operation(_MATH, name), *self._inputs(at, 0, 1, 2)), at.node.use_clamp
+        )
 
     def _node_map_range(self, at: Cursor) -> Signal:
         if at.node.data_type != "FLOAT" or at.node.interpolation_type != "LINEAR":
@@ -131,7 +138,9 @@ class ValueReader:
     def _node_mix(self, at: Cursor) -> Signal:
         node, is_color = at.node, at.node.data_type == "RGBA"
         factor, first, second = self._inputs(at, "Factor", "A", "B")
-        mixed = self._blend(node.blend_type if is_color else "MIX", _saturated(factor, node.clamp_factor), first, second)
+        mixed = self._blend(
+            node.blend_type if is_color else "MIX", _saturated(factor, node.clamp_factor), first, second
+        )
         return _saturated(mixed, is_color and node.clamp_result)
 
     def _node_mix_rgb(self, at: Cursor) -> Signal:
@@ -171,7 +180,9 @@ class ValueReader:
         node = at.node
         image = node.image.original if node.image else None
         if not image or not image.size[0]:
-            raise UnsupportedError(f"cannot find its image '{image.filepath or image.name}'" if image else "has no image")
+            raise UnsupportedError(
+                f"cannot find its image '{image.filepath or image.name}'" if image else "has no image"
+            )
         if node.projection != "FLAT" or image.source in ("TILED", "SEQUENCE", "MOVIE"):
             self.warn(node, "is drawn as one still image, projected flat")
         try:
@@ -184,7 +195,7 @@ class ValueReader:
         texture = Texture(NO_IMAGE, node.extension.lower(), node.interpolation == "Closest", mapping)
         alpha = at.socket.name == "Alpha"
         key = (image.name_full, image.filepath, tuple(image.size), image.colorspace_settings.name, alpha)
-        return Signal(key, lambda: _read_texels(image, alpha), texture)
+        return Signal(key, lambda: _read_texels(image, alpha), texture, _is_srgb(image) and not alpha)
 
     def _uv_mapping(self, vector: Cursor) -> Array:
         """The 4 x 4 matrix from the mesh's UVs to this input."""
@@ -194,8 +205,6 @@ class ValueReader:
             return np.eye(4)
         if at.node.type != "MAPPING" or at.node.vector_type == "NORMAL":
             raise UnsupportedError(f"is placed by '{at.socket.name}' of node '{at.node.name}', which is not supported")
-        from mathutils import Euler
-
         signals = self._inputs(at, 1, 2, 3)
         if any(signal.source for signal in signals):
             raise UnsupportedError("is placed by a mapping that varies over the surface")
@@ -203,5 +212,7 @@ class ValueReader:
         matrix = np.eye(4)
         matrix[:3, :3] = np.array(Euler(rotation.tolist()).to_matrix()) * scale
         matrix[:3, 3] = 0 if at.node.vector_type == "VECTOR" else location
-        mapping: Array = (np.linalg.pinv(matrix) if at.node.vector_type == "TEXTURE" else matrix) @ self._uv_mapping(at.input(0))
+        mapping: Array = (np.linalg.pinv(matrix) if at.node.vector_type == "TEXTURE" else matrix) @ self._uv_mapping(
+            at.input(0)
+        )
         return mapping

@@ -30,7 +30,9 @@ def register_passes(engine: Any, scene: Any, view_layer: Any, passes: dict[str, 
 def fitted(image: Floats, width: int, height: int) -> Floats:
     """Bottom row first, at Blender's size. A sensor with a resolution of its own gets blocks of pixels."""
     if image.shape[:2] != (height, width):
-        rows, columns = ((2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip((height, width), image.shape, strict=False))
+        rows, columns = (
+            (2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip((height, width), image.shape, strict=False)
+        )
         image = image[rows][:, columns]
     return np.ascontiguousarray(image[::-1])
 
@@ -38,8 +40,8 @@ def fitted(image: Floats, width: int, height: int) -> Floats:
 def show_frame(engine: Any, layer: str, frame: Frame, passes: dict[str, str]) -> None:
     for name, channels in passes.items():
         engine.add_pass(name, len(channels), channels, layer=layer)
-    width, height = engine.resolution_x, engine.resolution_y
-    result = engine.begin_result(0, 0, width, height, layer=layer)
+    result = engine.begin_result(0, 0, engine.resolution_x, engine.resolution_y, layer=layer)
+    width, height = result.resolution_x, result.resolution_y  # Blender has cut it to the border
     for render_pass in result.layers[0].passes:
         if render_pass.name in passes:
             render_pass.rect.foreach_set(fitted(frame[render_pass.name], width, height).ravel())

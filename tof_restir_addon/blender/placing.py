@@ -26,7 +26,9 @@ def _exported(context: Any, camera: Any, sensor: Sensor) -> Scene:
 
 def fitted_to_scene(context: Any, camera: Any) -> Sensor:
     sensor = sensor_of(camera.data)
-    fitted = fit_window(Renderer(), _exported(context, camera, sensor), sensor, settings_of_scene(context.scene), Monitor())
+    fitted = fit_window(
+        Renderer(), _exported(context, camera, sensor), sensor, settings_of_scene(context.scene), Monitor()
+    )
     if fitted is sensor:
         raise InputError("the camera sees nothing that the source lights")
     return fitted

@@ -91,7 +91,9 @@ def _with_nanoseconds(name: str, declaration: Setting, default: Any) -> dict[str
     if declaration.is_path_length:
         twin = in_nanoseconds(name)
         properties[twin] = _property(
-            twin, declaration, None,
+            twin,
+            declaration,
+            None,
             get=lambda group: getattr(group, name) / METRES_PER_NS,
             set=lambda group, value: setattr(group, name, value * METRES_PER_NS),
         )
@@ -111,7 +113,9 @@ def _declared_properties(defaults: Any) -> dict[str, Any]:
     for name, declaration in settings_of(defaults).items():
         default = getattr(defaults, name)
         if declaration.optional:
-            properties[use_flag(name)] = props.BoolProperty(name=f"Own {declaration.label}", description=declaration.help)
+            properties[use_flag(name)] = props.BoolProperty(
+                name=f"Own {declaration.label}", description=declaration.help
+            )
             default = _OPTIONAL_DEFAULTS[name]
         if declaration.size == ANY_LENGTH:
             default = default[0]
@@ -122,44 +126,72 @@ def _declared_properties(defaults: Any) -> dict[str, Any]:
 
 
 _GROUPS = {
-    "Camera": _group("TofRestirSensor", _declared_properties(Sensor()) | {
-        "fit_window": props.BoolProperty(
-            name="Follow the Scene", default=True,
-            description="Place the gate or the bins on the scene's light in every frame. Typing a value ends this",
-        ),
-        "length_unit": props.EnumProperty(
-            name="Unit", description="How path lengths are shown and entered",
-            items=[("m", "Metres", "Optical path length, there and back"), ("ns", "Nanoseconds", "Time of flight")],
-        ),
-    }),
-    "Scene": _group("TofRestirSettings", _declared_properties(Settings()) | {
-        "output_folder": props.StringProperty(
-            name="EXR Folder", subtype="DIR_PATH",
-            description="Where the lossless EXR of each frame goes. Empty is the folder of Blender's own output",
-            options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
-        ),
-    }),
-    "ViewLayer": _group("TofRestirPasses", {
-        flag: props.BoolProperty(name=label, description=description, default=True, update=_update_passes)
-        for flag, (_, label, description) in PASS_FLAGS.items()
-    }),
-    "Light": _group("TofRestirLight", {
-        "emits": props.BoolProperty(
-            name="Emits the Pulse", default=True, description="Whether the sensor sees this light's pulse. If not, it is dark"
-        ),
-        "is_laser": props.BoolProperty(
-            name="Laser", description="Send all the light's power in a thin beam along its axis. The spot lights the scene"
-        ),
-    }),
-    "Material": _group("TofRestirMaterial", {
-        "use_reflectance": props.BoolProperty(
-            name="Own Reflectance", description="Replace the visible colour by a reflectance at the sensor's wavelength"
-        ),
-        "reflectance": props.FloatProperty(
-            name="Reflectance", default=0.5, min=0.0, max=1.0, subtype="FACTOR",
-            description="The share of the sensor's light that the surface returns, from 0 to 1",
-        ),
-    }),
+    "Camera": _group(
+        "TofRestirSensor",
+        _declared_properties(Sensor())
+        | {
+            "fit_window": props.BoolProperty(
+                name="Follow the Scene",
+                default=True,
+                description="Place the gate or the bins on the scene's light in every frame. Typing a value ends this",
+            ),
+            "length_unit": props.EnumProperty(
+                name="Unit",
+                description="How path lengths are shown and entered",
+                items=[("m", "Metres", "Optical path length, there and back"), ("ns", "Nanoseconds", "Time of flight")],
+            ),
+        },
+    ),
+    "Scene": _group(
+        "TofRestirSettings",
+        _declared_properties(Settings())
+        | {
+            "output_folder": props.StringProperty(
+                name="EXR Folder",
+                subtype="DIR_PATH",
+                description="Where the lossless EXR of each frame goes. Empty is the folder of Blender's own output",
+                options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
+            ),
+        },
+    ),
+    "ViewLayer": _group(
+        "TofRestirPasses",
+        {
+            flag: props.BoolProperty(name=label, description=description, default=True, update=_update_passes)
+            for flag, (_, label, description) in PASS_FLAGS.items()
+        },
+    ),
+    "Light": _group(
+        "TofRestirLight",
+        {
+            "emits": props.BoolProperty(
+                name="Emits the Pulse",
+                default=True,
+                description="Whether the sensor sees this light's pulse. If not, it is dark",
+            ),
+            "is_laser": props.BoolProperty(
+                name="Laser",
+                description="Send all the light's power in a thin beam along its axis. The spot lights the scene",
+            ),
+        },
+    ),
+    "Material": _group(
+        "TofRestirMaterial",
+        {
+            "use_reflectance": props.BoolProperty(
+                name="Own Reflectance",
+                description="Replace the visible colour by a reflectance at the sensor's wavelength",
+            ),
+            "reflectance": props.FloatProperty(
+                name="Reflectance",
+                default=0.5,
+                min=0.0,
+                max=1.0,
+                subtype="FACTOR",
+                description="The share of the sensor's light that the surface returns, from 0 to 1",
+            ),
+        },
+    ),
 }
 
 

@@ -36,7 +36,12 @@ def _on_end(scene: Any, *_: Any) -> None:
         module.end_job()
 
 
-_HANDLERS = {"render_init": _on_start, "render_post": _on_frame_done, "render_complete": _on_end, "render_cancel": _on_end}
+_HANDLERS = {
+    "render_init": _on_start,
+    "render_post": _on_frame_done,
+    "render_complete": _on_end,
+    "render_cancel": _on_end,
+}
 
 
 def is_registered() -> bool:

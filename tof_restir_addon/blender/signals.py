@@ -32,6 +32,8 @@ class Signal:
     compute: Callable[[], Array]
     #: How it is laid on the surface. A texture's image is NO_IMAGE until it is baked.
     source: Texture | Shade | None = None
+    #: Whether it comes from an 8-bit sRGB image.
+    is_srgb: bool = False
 
     def is_always(self, value: float) -> bool:
         return self.source is None and bool((self.compute() == value).all())
@@ -62,7 +64,11 @@ def combine(name: Hashable, operation: Callable[..., Array], *signals: Signal) -
         with np.errstate(all="ignore"):
             return operation(*(_resized(value, height, width) for value in values))
 
-    return Signal((name, *(signal.key for signal in signals)), compute, sources.pop()) if sources else constant(compute())
+    if not sources:
+        return constant(compute())
+    return Signal(
+        (name, *(signal.key for signal in signals)), compute, sources.pop(), any(signal.is_srgb for signal in signals)
+    )
 
 
 def in_channel(values: Array, channel: str) -> Array:
@@ -71,6 +77,19 @@ def in_channel(values: Array, channel: str) -> Array:
 
 def one_channel(signal: Signal, channel: str = "luminance") -> Signal:
     return combine(channel, lambda values: in_channel(values, channel), signal)
+
+
+def srgb_to_linear(encoded: Array) -> Array:
+    return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4).astype(np.float32)
+
+
+def _image_of(signal: Signal) -> Image:
+    texels = np.ascontiguousarray(signal.compute()[..., 0], np.float32)
+    if not np.isfinite(texels).all():
+        texels = np.nan_to_num(texels, posinf=0, neginf=0)
+    if signal.is_srgb:
+        texels = np.where(texels <= 0.0031308, 12.92 * texels, 1.055 * np.abs(texels) ** np.float32(1 / 2.4) - 0.055)
+    return Image(texels, signal.is_srgb)
 
 
 class Baker:
@@ -93,7 +112,5 @@ class Baker:
                 raise UnsupportedError("is fed a colour attribute through a curve")
             return Input(dark, bright - dark, signal.source)
         if signal.key not in self._images:
-            self._images[signal.key] = self._earlier.get(signal.key) or Image(
-                np.nan_to_num(np.ascontiguousarray(signal.compute()[..., 0], np.float32), copy=False, posinf=0, neginf=0)
-            )
+            self._images[signal.key] = self._earlier.get(signal.key) or _image_of(signal)
         return Input(0.0, 1.0, replace(signal.source, image=self._images[signal.key]))

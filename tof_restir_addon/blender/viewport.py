@@ -87,7 +87,9 @@ class Viewport:
                 data = gpu.types.Buffer("FLOAT", len(values), values)
                 self._texture = gpu.types.GPUTexture(shown.picture.shape[1::-1], format="RGBA16F", data=data)
             needs_motion = self._request and self._request.sensor.is_doppler and len(self._timeline) < 2
-            engine.update_stats("ToF ReSTIR", shown.status + (" | Step the timeline to see velocities" if needs_motion else ""))
+            engine.update_stats(
+                "ToF ReSTIR", shown.status + (" | Step the timeline to see velocities" if needs_motion else "")
+            )
         if self._texture:
             engine.bind_display_space_shader(depsgraph.scene)
             draw_texture_2d(self._texture, (0, 0), context.region.width, context.region.height)
@@ -100,7 +102,9 @@ class Viewport:
         camera, last = view_camera(context, sensor), self._request
         if last and not self._is_stale and last.sensor == sensor:
             before = last.scene.camera
-            if (camera.resolution, camera.frustum) == (before.resolution, before.frustum) and np.array_equal(camera.pose.to_world, before.pose.to_world):
+            if (camera.resolution, camera.frustum) == (before.resolution, before.frustum) and np.array_equal(
+                camera.pose.to_world, before.pose.to_world
+            ):
                 return
             scene = replace(last.scene, camera=camera)
         else:

@@ -50,7 +50,9 @@ def _frames(text: str) -> range:
     match = re.fullmatch(r"(\d+)(?:-(\d+))?", text.strip())
     frames = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
     if not frames or frames[-1] > _LAST_FRAME:
-        raise argparse.ArgumentTypeError(f"'{text}' is neither a frame nor a rising range such as 1-24, up to {_LAST_FRAME}")
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is neither a frame nor a rising range such as 1-24, up to {_LAST_FRAME}"
+        )
     return frames
 
 
@@ -71,11 +73,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         declaration = _SETTINGS[name]
         text = declaration.help[0].lower() + declaration.help[1:] if name != "threads" else declaration.help
         add(flag, dest=name, type=declaration.kind, choices=declaration.choices, metavar=value, help=text)
-    add("--temporal", action=argparse.BooleanOptionalAction, help="reuse the frame before, which correlates their noise")
+    add(
+        "--temporal", action=argparse.BooleanOptionalAction, help="reuse the frame before, which correlates their noise"
+    )
     add("--indirect-only", action="store_true", default=None, help="leave out light that arrives in one bounce")
     add("--overwrite", action=argparse.BooleanOptionalAction, help="render frames whose files exist")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="any other render setting, such as gauge=radial")
-    add("--allow-scripts", action="store_true", help="run the file's Python drivers and scripts; only for files you trust")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other render setting, such as gauge=radial",
+    )
+    add(
+        "--allow-scripts",
+        action="store_true",
+        help="run the file's Python drivers and scripts; only for files you trust",
+    )
 
 
 def _named_setting(assignment: str) -> tuple[str, object]:

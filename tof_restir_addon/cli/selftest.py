@@ -51,7 +51,9 @@ def run(options: argparse.Namespace) -> int:
     print(f"Comparing {select_device('cuda').device.name} with {select_device('cpu').device.name}")
     failed = 0
     for name in CASES:
-        gpu, cpu, other = (render_case(name, device, options.samples, seed) for device, seed in (("cuda", 0), ("cpu", 0), ("cpu", 1)))
+        gpu, cpu, other = (
+            render_case(name, device, options.samples, seed) for device, seed in (("cuda", 0), ("cpu", 0), ("cpu", 1))
+        )
         light = cpu.planes.sum()
         difference, noise = (np.abs(frame.planes - cpu.planes).sum() / light for frame in (gpu, other))
         total = abs(gpu.planes.sum() / light - 1)

@@ -43,7 +43,9 @@ def build_bvh(boxes: Array, areas: Array, leaf_size: int, refit: Bvh | None = No
     else:
         items = np.arange(len(boxes), dtype=np.uint32)
         room = np.empty(len(boxes), structs()["BvhNode"])
-        nodes = room[: library.build_bvh(_pointer(boxes), len(boxes), leaf_size, _pointer(items), _pointer(room))].copy()
+        nodes = room[
+            : library.build_bvh(_pointer(boxes), len(boxes), leaf_size, _pointer(items), _pointer(room))
+        ].copy()
     node_areas, node_boxes = records("BvhAreas", len(nodes)), np.empty((len(nodes), 2, 3), np.float32)
     library.fit_bvh(*map(_pointer, (boxes, areas, items)), len(nodes), *map(_pointer, (nodes, node_areas, node_boxes)))
     return Bvh(nodes, node_areas, items)

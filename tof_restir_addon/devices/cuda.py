@@ -116,7 +116,9 @@ class CudaDevice(Device):
         with self._current():
             if kernel not in self._kernels:
                 self._kernels[kernel] = _checked(driver.cuModuleGetFunction(self._module, kernel.encode()))
-            _checked(driver.cuLaunchKernel(self._kernels[kernel], blocks, 1, 1, _BLOCK, 1, 1, 0, 0, arguments.ctypes.data, 0))
+            _checked(
+                driver.cuLaunchKernel(self._kernels[kernel], blocks, 1, 1, _BLOCK, 1, 1, 0, 0, arguments.ctypes.data, 0)
+            )
             _checked(driver.cuCtxSynchronize())
 
     def free_memory(self) -> int:

@@ -111,7 +111,9 @@ class EmbreeMesh(EmbreeScene):
         api = embree.api
         self.deforms, self.vertex_count = deforms, len(positions)
         self._geometry = api.rtcNewGeometry(embree.device, _GEOMETRY_TRIANGLE)
-        self._vertices = api.rtcSetNewGeometryBuffer(self._geometry, _BUFFER_VERTEX, 0, _FORMAT_FLOAT3, 12, len(positions))
+        self._vertices = api.rtcSetNewGeometryBuffer(
+            self._geometry, _BUFFER_VERTEX, 0, _FORMAT_FLOAT3, 12, len(positions)
+        )
         indices = api.rtcSetNewGeometryBuffer(self._geometry, _BUFFER_INDEX, 0, _FORMAT_UINT3, 12, len(triangles))
         embree.check()
         _copy(self._vertices, positions, np.float32)

@@ -30,7 +30,9 @@ FLAGS = (
 
 
 def has_avx2() -> bool:
-    core = importlib.import_module("numpy._core._multiarray_umath" if np.__version__ >= "2" else "numpy.core._multiarray_umath")
+    core = importlib.import_module(
+        "numpy._core._multiarray_umath" if np.__version__ >= "2" else "numpy.core._multiarray_umath"
+    )
     return bool(core.__cpu_features__.get("AVX2"))
 
 
@@ -42,7 +44,9 @@ def find_compiler() -> list[str]:
             return [path]
     if importlib.util.find_spec("ziglang"):
         return [sys.executable, "-m", "ziglang", "cc"]
-    raise DeviceError("no C++ compiler was found to build the CPU kernels. Install g++ or clang, or `pip install ziglang`")
+    raise DeviceError(
+        "no C++ compiler was found to build the CPU kernels. Install g++ or clang, or `pip install ziglang`"
+    )
 
 
 def compile_library(command: Sequence[str], source: Path, output: Path) -> None:

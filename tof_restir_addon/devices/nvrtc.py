@@ -88,7 +88,9 @@ def module_image(capability: int) -> bytes:
     known = shipped or supported_architectures()
     older = [architecture for architecture in known if architecture <= capability]
     if not older:
-        raise DeviceError(f"the GPU is too old: it has compute capability {capability / 10}, and {known[0] / 10} is needed")
+        raise DeviceError(
+            f"the GPU is too old: it has compute capability {capability / 10}, and {known[0] / 10} is needed"
+        )
     has_cubin = older[-1] // 10 == capability // 10
     if shipped:
         return (PREBUILT / (f"sm_{older[-1]}.cubin" if has_cubin else "kernels.ptx")).read_bytes()

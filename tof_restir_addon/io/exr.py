@@ -34,7 +34,10 @@ def write_exr(path: Path, layers: Mapping[str, Frame]) -> None:
             for index, letter in enumerate(letters):
                 channels[f"{layer}.{name}.{letter}"] = np.ascontiguousarray(image[..., index], np.float32)
     first, *others = layers
-    metadata = layers[first].metadata | {"view_layer": first, "other_layers": {name: layers[name].metadata for name in others}}
+    metadata = layers[first].metadata | {
+        "view_layer": first,
+        "other_layers": {name: layers[name].metadata for name in others},
+    }
     header = {
         "type": OpenEXR.scanlineimage,
         "compression": OpenEXR.ZIPS_COMPRESSION,

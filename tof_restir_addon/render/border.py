@@ -43,4 +43,6 @@ class Border:
             return np.pad(image, margins + [(0, 0)] * (image.ndim - 2))
 
         others = {name: padded(image) for name, image in frame.others.items()}
-        return Frame(np.pad(frame.planes, [(0, 0), *margins]), others, frame.metadata | {"camera": camera_metadata(camera)})
+        return Frame(
+            np.pad(frame.planes, [(0, 0), *margins]), others, frame.metadata | {"camera": camera_metadata(camera)}
+        )

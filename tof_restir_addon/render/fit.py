@@ -34,7 +34,9 @@ def _possible_values(stage: Stage, is_velocity: bool) -> Windows:
 def _shrunk(scene: Scene, longer_side_px: int) -> Scene:
     width, height = scene.camera.resolution
     shrink = max(width, height, longer_side_px) / longer_side_px
-    return replace(scene, camera=replace(scene.camera, resolution=(max(round(width / shrink), 1), max(round(height / shrink), 1))))
+    return replace(
+        scene, camera=replace(scene.camera, resolution=(max(round(width / shrink), 1), max(round(height / shrink), 1)))
+    )
 
 
 def _rounded(value: float, step: float) -> float:
@@ -59,9 +61,14 @@ def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Setti
         return sensor
     counts = np.sqrt(np.minimum(light, np.quantile(light[light > 0], 0.9)))
     cumulative = np.cumsum(histograms @ (counts / np.maximum(light, 1e-300)))
-    first, last = np.searchsorted(cumulative, cumulative[-1] * np.array(_HISTOGRAM_SHARES if sensor.is_histogram else _GATE_SHARES))
+    first, last = np.searchsorted(
+        cumulative, cumulative[-1] * np.array(_HISTOGRAM_SHARES if sensor.is_histogram else _GATE_SHARES)
+    )
     unit = doppler_unit(sensor) if sensor.is_doppler else 1.0
-    low, high = (windows.centers[first] - 1.5 * windows.width) / unit, (windows.centers[last] + 1.5 * windows.width) / unit
+    low, high = (
+        (windows.centers[first] - 1.5 * windows.width) / unit,
+        (windows.centers[last] + 1.5 * windows.width) / unit,
+    )
 
     step = (high - low) / (sensor.bins if sensor.is_histogram else 1)
     start, center, step = _rounded(low, step), (_rounded((low + high) / 2, step),), _rounded(step, step)
@@ -90,7 +97,9 @@ def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Se
     values = []
     for row, triangle, weights in places or [(row, None, None) for row in rows]:
         mesh = scene.meshes[instances.mesh[row]]
-        own_velocities = np.broadcast_to(np.float32(0), mesh.positions.shape) if mesh.velocities is None else mesh.velocities
+        own_velocities = (
+            np.broadcast_to(np.float32(0), mesh.positions.shape) if mesh.velocities is None else mesh.velocities
+        )
         local, own = (
             array.mean(axis=0) if triangle is None else np.dot(weights, array[mesh.triangles[triangle]])
             for array in (mesh.positions, own_velocities)
@@ -98,8 +107,13 @@ def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Se
         position = instances.to_world[row] @ (*local, 1)
         velocity = instances.motion[row] @ (*local, 1) + instances.to_world[row] @ (*own, 0)
         value = float(source["beam_velocity" if sensor.is_doppler else "beam_length"])
-        for end, end_velocity in ((scene.camera.pose.position, scene.camera.pose.velocity), (source["position"], source["velocity"])):
+        for end, end_velocity in (
+            (scene.camera.pose.position, scene.camera.pose.velocity),
+            (source["position"], source["velocity"]),
+        ):
             distance = max(float(np.linalg.norm(end - position)), 1e-9)
             value += (end - position) @ (velocity - end_velocity) / distance if sensor.is_doppler else distance
         values.append(value)
-    return round(float(np.quantile(values, 0.5, method="lower")) / (doppler_unit(sensor) if sensor.is_doppler else 1.0), 4)
+    return round(
+        float(np.quantile(values, 0.5, method="lower")) / (doppler_unit(sensor) if sensor.is_doppler else 1.0), 4
+    )

@@ -23,7 +23,9 @@ def require_memory(resolution: tuple[int, int], windows: int, device: Device | N
         needs.append(("GPU memory" if device.kind == "cuda" else "memory", output + for_reuse, device.free_memory))
     for kind, need, free_memory in needs:
         if need > (free := free_memory()):
-            advice = "Lower the resolution or the number of bins" + (", or use the method `path`" if need > output else "")
+            advice = "Lower the resolution or the number of bins" + (
+                ", or use the method `path`" if need > output else ""
+            )
             raise MemoryLimitError(
                 f"{resolution[0]} x {resolution[1]} pixels with {windows} gates or bins need {readable_size(need)} of {kind}"
                 f"{' with reuse' if need > output else ''}, and {readable_size(free)} is free. {advice}"

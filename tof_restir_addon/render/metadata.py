@@ -27,7 +27,10 @@ def camera_metadata(camera: Camera) -> dict[str, Any]:
 
 def biases(settings: Settings, plan: Plan) -> list[str]:
     """The biased estimators that were used."""
-    used = {"kernel density estimation": settings.kde, "shrink mapping with R = 1": plan.init == "shrink" and settings.shrink_share == 1}
+    used = {
+        "kernel density estimation": settings.kde,
+        "shrink mapping with R = 1": plan.init == "shrink" and settings.shrink_share == 1,
+    }
     return [name for name, is_used in used.items() if is_used]
 
 
@@ -50,7 +53,10 @@ def frame_metadata(sensor: Sensor, camera: Camera, settings: Settings, plan: Pla
 
 def summary(metadata: dict[str, Any]) -> str:
     """One line for a status bar."""
-    parts = [f"{metadata['samples']} samples in {metadata['render_seconds']:.2f} s", f"{metadata['method']} on {metadata['device']}"]
+    parts = [
+        f"{metadata['samples']} samples in {metadata['render_seconds']:.2f} s",
+        f"{metadata['method']} on {metadata['device']}",
+    ]
     if (reuse := metadata.get("reuse")) and reuse["shifts"]:
         parts.append(f"{reuse['shift_success']:.0%} of shifts succeed")
         if reuse["newton_success"]:

@@ -20,7 +20,9 @@ def picture_of(planes: Floats) -> tuple[Floats, float]:
     position = np.linspace(0, 1, len(planes))
     ramp = np.clip(1.5 - np.abs(4 * position[:, None] - (3, 2, 1)), 0.05, 1) if len(planes) > 1 else np.ones((1, 3))
     rgba = np.ones((*planes.shape[1:], 4), np.float32)
-    rgba[..., :3] = planes[0, ..., None] if len(planes) == 1 else np.einsum("bhw,bc->hwc", planes, ramp.astype(np.float32))
+    rgba[..., :3] = (
+        planes[0, ..., None] if len(planes) == 1 else np.einsum("bhw,bc->hwc", planes, ramp.astype(np.float32))
+    )
     gain = exposure_of(np.maximum(np.maximum(rgba[..., 0], rgba[..., 1]), rgba[..., 2]))
     rgba[..., :3] *= np.float32(gain)
     return rgba, gain

@@ -82,7 +82,11 @@ def _choose_init(settings: Settings, windows: Windows, share: float, note: Calla
     if settings.init != "auto":
         return settings.init
     # Asked for by name, path tracing keeps its pixels' noise apart, which many shared source bounces would not.
-    return "ellipsoidal" if settings.method == "path" and share < _ELLIPSOIDAL_BELOW and not windows.is_velocity else "source"
+    return (
+        "ellipsoidal"
+        if settings.method == "path" and share < _ELLIPSOIDAL_BELOW and not windows.is_velocity
+        else "source"
+    )
 
 
 def _source_bounces(settings: Settings, init: str, share: float) -> int:
@@ -111,7 +115,9 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     steady_share = settings.steady_share or (1 / 8 if share < _NARROW_BELOW else 1.0)
     if bounces > 1:
         steady_share = min(steady_share, 0.999)
-    shrink_factor = (settings.shrink_factor or float(np.clip(_NARROW_BELOW / share, 2, 100))) if init == "shrink" else 0.0
+    shrink_factor = (
+        (settings.shrink_factor or float(np.clip(_NARROW_BELOW / share, 2, 100))) if init == "shrink" else 0.0
+    )
 
     method = settings.method
     if method == "auto":
@@ -119,7 +125,14 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
         pays = share < _NARROW_BELOW and settings.max_bounces > 1 and min(stage.truth.shape) >= _SMALLEST_IMAGE_PX
         method = "restir" if (is_asked_for or pays) and not settings.kde else "path"
     if method == "path":
-        return Plan(method, init, settings.candidates or (16 if bounces > 1 else 32), bounces, steady_share, shrink_factor=shrink_factor)
+        return Plan(
+            method,
+            init,
+            settings.candidates or (16 if bounces > 1 else 32),
+            bounces,
+            steady_share,
+            shrink_factor=shrink_factor,
+        )
 
     # Poor candidates need more of them, from more pixels.
     is_rich = bounces > 1 or init == "ellipsoidal"
@@ -131,12 +144,21 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     candidates = settings.candidates or candidates
     is_short = paths < 1.5 * candidates or candidates < 4
     temporal = settings.temporal == "on" or (settings.temporal == "auto" and is_short)
-    rounds, neighbors = (1, 1) if windows.is_row else (2, 2) if min(paths, candidates) < 6 or (is_rich and not is_sharp) else (3, 3)
+    rounds, neighbors = (
+        (1, 1) if windows.is_row else (2, 2) if min(paths, candidates) < 6 or (is_rich and not is_sharp) else (3, 3)
+    )
     tile = np.sqrt(stage.pixels) / (48 if is_rich else 16)
     return Plan(
-        method, init, candidates, bounces, steady_share, temporal,
+        method,
+        init,
+        candidates,
+        bounces,
+        steady_share,
+        temporal,
         0 if settings.spatial_reuse == "off" else settings.spatial_rounds or rounds,
         settings.neighbors or neighbors,
         settings.radius_px or int(np.clip(tile, 3, 15)),
-        settings.bin_reuse and windows.is_row, shrink_factor, 3.0 if is_rich else 100.0,
+        settings.bin_reuse and windows.is_row,
+        shrink_factor,
+        3.0 if is_rich else 100.0,
     )

@@ -88,7 +88,13 @@ class Renderer:
         self._history = None
 
     def render(
-        self, scene: Scene, sensor: Sensor, settings: Settings, frame: int = 1, monitor: Monitor | None = None, stream: int = 0
+        self,
+        scene: Scene,
+        sensor: Sensor,
+        settings: Settings,
+        frame: int = 1,
+        monitor: Monitor | None = None,
+        stream: int = 0,
     ) -> Frame:
         """Frames with the same seed, number and `stream` get the same random numbers."""
         monitor, sensor = monitor or Monitor(), sensor.at_frame(frame)
@@ -98,8 +104,11 @@ class Renderer:
         launcher, stage = self.stage(scene, sensor, settings, monitor)
 
         terms = _terms(scene, sensor, settings)
-        if history and not (history.terms == terms and history.frame == frame - 1
-                            and scene.same_topology_as(history.reservoirs.stage.scene)):
+        if history and not (
+            history.terms == terms
+            and history.frame == frame - 1
+            and scene.same_topology_as(history.reservoirs.stage.scene)
+        ):
             history = None
         if history:
             plan, workspace = history.plan, history.workspace
@@ -107,15 +116,24 @@ class Renderer:
             plan = self._fitting_plan(launcher.device, stage, windows, settings, monitor)
             workspace = Workspace(launcher, plan, stage.pixels, len(windows)) if plan.needs_reservoirs else None
         random = np.random.default_rng([settings.seed, frame % 2**32, stream])
-        sampler = Sampler(launcher, stage, windows, plan, settings, random, workspace, history.reservoirs if history else None)
-        facts = {"frame": frame, "device": launcher.device.kind, "device_name": launcher.device.name, "used_history": bool(history)}
+        sampler = Sampler(
+            launcher, stage, windows, plan, settings, random, workspace, history.reservoirs if history else None
+        )
+        facts = {
+            "frame": frame,
+            "device": launcher.device.kind,
+            "device_name": launcher.device.name,
+            "used_history": bool(history),
+        }
         finish_cost = history.finish_cost if history else None
         del history
 
         schedule = Schedule(sampler, plan, settings, stage.pixels, finish_cost)
 
         def develop(final: bool = False) -> Frame:
-            metadata = frame_metadata(sensor, scene.camera, settings, plan, samples=sampler.paths, render_seconds=schedule.seconds, **facts)
+            metadata = frame_metadata(
+                sensor, scene.camera, settings, plan, samples=sampler.paths, render_seconds=schedule.seconds, **facts
+            )
             return _frame_of(sampler, stage, windows, metadata, final)
 
         while schedule.step():
@@ -153,7 +171,9 @@ class Renderer:
     def _fitting_plan(device: Device, stage: Stage, windows: Windows, settings: Settings, monitor: Monitor) -> Plan:
         plan = make_plan(settings, stage, windows, monitor.note)
         try:
-            require_memory(stage.scene.camera.resolution, len(windows), device, reuse_bytes(plan, stage.pixels, len(windows)))
+            require_memory(
+                stage.scene.camera.resolution, len(windows), device, reuse_bytes(plan, stage.pixels, len(windows))
+            )
         except MemoryLimitError:
             if settings.method != "auto" or settings.init == "shrink" or settings.temporal == "on":
                 raise

@@ -60,8 +60,15 @@ class Reuse:
     """One frame's reuse. Each step fills `fresh` with initial RIS and then calls `run`."""
 
     def __init__(
-        self, launcher: Launcher, stage: Stage, windows: Windows, plan: Plan, settings: Settings,
-        workspace: Workspace, history: Reservoirs | None, random: np.random.Generator,
+        self,
+        launcher: Launcher,
+        stage: Stage,
+        windows: Windows,
+        plan: Plan,
+        settings: Settings,
+        workspace: Workspace,
+        history: Reservoirs | None,
+        random: np.random.Generator,
     ) -> None:
         device = launcher.device
         self._launcher, self._stage, self._windows, self._plan = launcher, stage, windows, plan
@@ -112,8 +119,16 @@ class Reuse:
         }
 
     def _complete(self, reservoirs: Reservoirs, paths: int) -> None:
-        self._launcher.run(f"complete_{self._windows.constraint}", "CompleteJob", self._stage.pixels, len(self._windows),
-                           view=reservoirs.view, reservoirs=reservoirs.buffer, confidence=reservoirs.confidence, paths=paths)
+        self._launcher.run(
+            f"complete_{self._windows.constraint}",
+            "CompleteJob",
+            self._stage.pixels,
+            len(self._windows),
+            view=reservoirs.view,
+            reservoirs=reservoirs.buffer,
+            confidence=reservoirs.confidence,
+            paths=paths,
+        )
 
     def _merge(self, kind: str, other: Reservoirs, keep_offset: bool, cap: float = np.inf) -> None:
         """Reuses one reservoir of another set in each of the fresh ones."""
@@ -148,9 +163,28 @@ class Reuse:
             "gauge": constant(f"GAUGE_{self._settings.gauge.upper()}"),
             "chart": constant(f"CHART_{self._settings.chart.upper()}"),
         }
-        self._launcher.run(f"shift_{self._windows.constraint}", "ShiftJob", self._stage.pixels, link["slots"] * len(self._windows),
-                           link=link, options=options, counts=self._counts, **members)
+        self._launcher.run(
+            f"shift_{self._windows.constraint}",
+            "ShiftJob",
+            self._stage.pixels,
+            link["slots"] * len(self._windows),
+            link=link,
+            options=options,
+            counts=self._counts,
+            **members,
+        )
 
     def _resample(self, link: dict[str, Any], other_confidence: Buffer, cap: float, **members: Any) -> None:
-        self._launcher.run("resample", "ResampleJob", self._stage.pixels, len(self._windows), link=link, reservoirs=self.fresh.buffer,
-                           confidence=self.fresh.confidence, other_confidence=other_confidence, other_cap=cap, key=self._random.integers(2**32), **members)
+        self._launcher.run(
+            "resample",
+            "ResampleJob",
+            self._stage.pixels,
+            len(self._windows),
+            link=link,
+            reservoirs=self.fresh.buffer,
+            confidence=self.fresh.confidence,
+            other_confidence=other_confidence,
+            other_cap=cap,
+            key=self._random.integers(2**32),
+            **members,
+        )

@@ -26,13 +26,22 @@ _DIRECT_PATHS_PER_PATH = {"gates": 0.2, "bins": 1.2}
 
 def kde_radius(sample: float) -> float:
     """In bins."""
-    return _KDE_FIRST_RADIUS * math.exp(math.lgamma(sample + 1 + _KDE_ALPHA) - math.lgamma(1 + _KDE_ALPHA) - math.lgamma(sample + 2))
+    return _KDE_FIRST_RADIUS * math.exp(
+        math.lgamma(sample + 1 + _KDE_ALPHA) - math.lgamma(1 + _KDE_ALPHA) - math.lgamma(sample + 2)
+    )
 
 
 class Sampler:
     def __init__(
-        self, launcher: Launcher, stage: Stage, windows: Windows, plan: Plan, settings: Settings,
-        random: np.random.Generator, workspace: Workspace | None = None, history: Reservoirs | None = None,
+        self,
+        launcher: Launcher,
+        stage: Stage,
+        windows: Windows,
+        plan: Plan,
+        settings: Settings,
+        random: np.random.Generator,
+        workspace: Workspace | None = None,
+        history: Reservoirs | None = None,
     ) -> None:
         device, image = launcher.device, stage.truth.shape
         self._launcher, self._stage, self._windows = launcher, stage, windows
@@ -77,8 +86,16 @@ class Sampler:
         if self.reuse:
             film = {"windows": self._reused.buffer, "pixels": self._stage.pixels}
             for weight in self.reuse.run(paths if self._feeds_narrow else 0, self._wide_paths(paths)):
-                self._launcher.run("gather", "GatherJob", self._stage.pixels, len(self._windows), reservoirs=self.reuse.fresh.buffer,
-                                   windows=self._uploaded_windows, weight=weight * paths, film=film)
+                self._launcher.run(
+                    "gather",
+                    "GatherJob",
+                    self._stage.pixels,
+                    len(self._windows),
+                    reservoirs=self.reuse.fresh.buffer,
+                    windows=self._uploaded_windows,
+                    weight=weight * paths,
+                    film=film,
+                )
             self._reused.count(paths, 1 + self._plan.spatial_rounds)
 
     def develop(self, final: bool) -> tuple[Floats, Floats]:
@@ -90,7 +107,17 @@ class Sampler:
 
     def _allocate_pool(self) -> dict[str, Any]:
         allocate, block = self._launcher.device.allocate, constant("BOUNCE_BLOCK")
-        blocks = int(np.clip(self._stage.pixels * min(self._plan.candidates, expected_paths(self._settings, self._stage.pixels)) / 8, *_POOL_SIZES)) // block
+        blocks = (
+            int(
+                np.clip(
+                    self._stage.pixels
+                    * min(self._plan.candidates, expected_paths(self._settings, self._stage.pixels))
+                    / 8,
+                    *_POOL_SIZES,
+                )
+            )
+            // block
+        )
         return {
             "bounces": allocate(blocks * block * structs()["SourceBounce"].itemsize),
             "blocks": allocate(blocks * structs()["BounceBlock"].itemsize),
@@ -111,8 +138,13 @@ class Sampler:
 
     def _refill_pool(self) -> None:
         if self._pool:
-            self._run("bounces", "BounceJob", self._pool["block_count"] * constant("BOUNCE_BLOCK"),
-                      pool=self._pool, key=self._random.integers(2**32))
+            self._run(
+                "bounces",
+                "BounceJob",
+                self._pool["block_count"] * constant("BOUNCE_BLOCK"),
+                pool=self._pool,
+                key=self._random.integers(2**32),
+            )
 
     def _sample_windows(self, paths: int) -> None:
         plan, reuse = self._plan, self.reuse
@@ -121,10 +153,18 @@ class Sampler:
         members: dict[str, Any] = {"source_bounces": plan.source_bounces, "ellipsoidal": plan.init == "ellipsoidal"}
         members |= self._direct or {}
         if reuse:
-            members |= {"reservoirs": reuse.fresh.buffer, "starts_step": not self._step_paths, "feeds_narrow": self._feeds_narrow}
+            members |= {
+                "reservoirs": reuse.fresh.buffer,
+                "starts_step": not self._step_paths,
+                "feeds_narrow": self._feeds_narrow,
+            }
             if reuse.wide:
                 wide_paths = self._wide_paths(self._step_paths + paths) - self._wide_paths(self._step_paths)
-                members |= {"wide": reuse.wide.view["windows"], "wide_reservoirs": reuse.wide.buffer, "wide_paths": wide_paths}
+                members |= {
+                    "wide": reuse.wide.view["windows"],
+                    "wide_reservoirs": reuse.wide.buffer,
+                    "wide_paths": wide_paths,
+                }
         self._trace(paths, film, self._uploaded_windows, key=self._key, first_path=self.paths, **members)
         self._unshifted.count(paths, paths)
         if with_steady:
@@ -136,16 +176,35 @@ class Sampler:
     def _sample_steady(self, paths: int) -> None:
         """Steady needs every shadow ray, which a narrow gate spares its own paths. So it gets a few of its own."""
         if paths > 0:
-            self._trace(paths, {"steady": self._steady.buffer}, {}, key=self._steady_key, first_path=int(self._steady.weight),
-                        source_bounces=min(self._plan.source_bounces, 1))
+            self._trace(
+                paths,
+                {"steady": self._steady.buffer},
+                {},
+                key=self._steady_key,
+                first_path=int(self._steady.weight),
+                source_bounces=min(self._plan.source_bounces, 1),
+            )
             self._steady.count(paths, paths)
 
     def _trace(self, paths: int, film: dict[str, Any], windows: dict[str, Any], **members: Any) -> None:
         settings, film = self._settings, film | {"pixels": self._stage.pixels}
-        self._run("sample", "SampleJob", self._stage.pixels, paths, film=film, windows=windows, pool=self._pool, paths=paths,
-                  min_bounces=2 if settings.indirect_only else 1, max_bounces=settings.max_bounces, **members)
+        self._run(
+            "sample",
+            "SampleJob",
+            self._stage.pixels,
+            paths,
+            film=film,
+            windows=windows,
+            pool=self._pool,
+            paths=paths,
+            min_bounces=2 if settings.indirect_only else 1,
+            max_bounces=settings.max_bounces,
+            **members,
+        )
         if self._stage.has_spots and not settings.indirect_only:
             self._run("spots", "SpotJob", 1, film=film, windows=windows, paths=paths)
 
     def _run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
-        self._launcher.run(f"{kernel}_{self._windows.constraint}", job, items, work_per_item, scene=self._stage.buffer, **members)
+        self._launcher.run(
+            f"{kernel}_{self._windows.constraint}", job, items, work_per_item, scene=self._stage.buffer, **members
+        )

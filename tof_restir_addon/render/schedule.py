@@ -1,7 +1,6 @@
 """Divides a frame's samples and time into steps. Without a time limit the steps depend on no clock."""
 
 import math
-
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
@@ -16,7 +15,9 @@ _QUICK_STEP = 1 << 20
 
 
 class Schedule:
-    def __init__(self, sampler: Sampler, plan: Plan, settings: Settings, pixels: int, finish_cost: float | None = None) -> None:
+    def __init__(
+        self, sampler: Sampler, plan: Plan, settings: Settings, pixels: int, finish_cost: float | None = None
+    ) -> None:
         self._sampler, self._plan, self._pixels = sampler, plan, pixels
         self._samples, self._limit = settings.samples or math.inf, settings.time_limit_s or math.inf
         #: Spent on sampling and reuse.

@@ -53,11 +53,15 @@ class Settings:
     samples: int = setting(64, "Samples", "Camera paths per pixel in each frame. 0 leaves only the time limit", low=0)
     time_limit_s: float = setting(0.0, "Time Limit", "Seconds of sampling for each frame. 0 is no limit", low=0.0)
     seed: int = setting(0, "Seed", "Another seed gives other noise", low=0, high=2**31 - 1)
-    max_bounces: int = setting(8, "Max Bounces", "Surfaces that a path may touch. 1 is direct light only", low=1, high=250)
+    max_bounces: int = setting(
+        8, "Max Bounces", "Surfaces that a path may touch. 1 is direct light only", low=1, high=250
+    )
     indirect_only: bool = setting(False, "Indirect Only", "Leave out light that reaches the camera in one bounce")
     method: str = setting("auto", "Method", "Whether and how paths are shared between pixels", choices=METHODS)
     temporal: str = setting(
-        "auto", "Temporal Reuse", "Reuse the frame before. It lowers noise, and makes successive frames' noise alike",
+        "auto",
+        "Temporal Reuse",
+        "Reuse the frame before. It lowers noise, and makes successive frames' noise alike",
         choices=SWITCH,
     )
     warm_up: int = setting(
@@ -66,7 +70,9 @@ class Settings:
     device: str = setting("auto", "Device", "What does the rendering", choices=DEVICES)
 
     init: str = setting("auto", "Candidates From", "How paths that pass the gate are found", choices=INITS)
-    candidates: int = setting(0, "Candidates", "Paths per pixel between two steps of reuse. 0 is automatic", low=0, high=256)
+    candidates: int = setting(
+        0, "Candidates", "Paths per pixel between two steps of reuse. 0 is automatic", low=0, high=256
+    )
     source_bounces: int = setting(
         0, "Source Bounces", "Points lit by the source that each vertex tests. 0 is automatic", low=0, high=4096
     )
@@ -76,15 +82,21 @@ class Settings:
     radius_px: int = setting(0, "Radius", "How far away those pixels may be. 0 is automatic", low=0, high=256)
     bin_reuse: bool = setting(False, "Bin Reuse", "Reuse paths of a histogram's neighbouring bins")
     confidence_cap: float = setting(
-        0.0, "Confidence Cap", "How many times a step's own paths the frame before may count. 0 is automatic",
-        low=0.0, high=1000.0,
+        0.0,
+        "Confidence Cap",
+        "How many times a step's own paths the frame before may count. 0 is automatic",
+        low=0.0,
+        high=1000.0,
     )
     shrink_factor: float = setting(
         0.0, "Shrink Factor", "K: how many times wider the wide gate is. 0 is automatic", low=0.0, high=10_000.0
     )
     shrink_share: float = setting(
-        0.9, "Shrink Share", "R: the share of paths that feed the wide gate. Exactly 1 is biased, and too dark",
-        low=0.01, high=1.0,
+        0.9,
+        "Shrink Share",
+        "R: the share of paths that feed the wide gate. Exactly 1 is biased, and too dark",
+        low=0.01,
+        high=1.0,
     )
     gauge: str = setting("average_gradient", "Gauge", "The direction in which a shift moves a vertex", choices=GAUGES)
     chart: str = setting("auto", "Chart", "The surface over which a shift moves a vertex", choices=CHARTS)

@@ -29,7 +29,9 @@ def _source_pose(camera: Camera, sensor: Sensor) -> Pose:
 def _flood_half_angle(camera: Camera, sensor: Sensor) -> float:
     if sensor.cone_deg:
         if sensor.cone_deg < _NARROWEST_CONE_DEG:
-            raise InputError(f"a flood's cone_deg must be at least {_NARROWEST_CONE_DEG:g}; use a laser for a thinner beam")
+            raise InputError(
+                f"a flood's cone_deg must be at least {_NARROWEST_CONE_DEG:g}; use a laser for a thinner beam"
+            )
         return math.radians(sensor.cone_deg / 2)
     if camera.orthographic:
         return math.pi / 2
@@ -73,19 +75,22 @@ def _lamp(light: Light, bounds: Array) -> Array:
     axis = -axes[2] if axes[2].any() else np.array([0.0, 0.0, -1.0])
     aim, cos_aim = _narrower_cone(axis, cos_bound, light.pose.position, bounds)
     emitter = records("Emitter", 1)
-    fill(emitter, {
-        "kind": constant(f"EMITTER_{light.kind.upper()}"),
-        "position": light.pose.position,
-        "velocity": light.pose.velocity,
-        "axis": axis,
-        "across": axes[:2] / stretch[:, None],
-        "strength": light.strength,
-        "cos_cutoff": math.cos(light.half_angle_rad),
-        "blend": light.blend,
-        "aim": aim,
-        "cos_aim": cos_aim,
-        "chance": light.strength * 2 * math.pi * max(1 - cos_bound, 1e-7),
-    })
+    fill(
+        emitter,
+        {
+            "kind": constant(f"EMITTER_{light.kind.upper()}"),
+            "position": light.pose.position,
+            "velocity": light.pose.velocity,
+            "axis": axis,
+            "across": axes[:2] / stretch[:, None],
+            "strength": light.strength,
+            "cos_cutoff": math.cos(light.half_angle_rad),
+            "blend": light.blend,
+            "aim": aim,
+            "cos_aim": cos_aim,
+            "chance": light.strength * 2 * math.pi * max(1 - cos_bound, 1e-7),
+        },
+    )
     return emitter
 
 
@@ -93,15 +98,20 @@ def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> 
     device = launcher.device
     directions = -np.array([light.pose.to_world[:, 2] for light in lights])
     lasers = records("Laser", len(lights))
-    fill(lasers, {
-        "position": [light.pose.position for light in lights],
-        "velocity": [light.pose.velocity for light in lights],
-        "direction": directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-30),
-        "power": [light.strength for light in lights],
-    })
+    fill(
+        lasers,
+        {
+            "position": [light.pose.position for light in lights],
+            "velocity": [light.pose.velocity for light in lights],
+            "direction": directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-30),
+            "power": [light.strength for light in lights],
+        },
+    )
     room = device.allocate(len(lights) * constant("MAX_SPOTS") * structs()["Emitter"].itemsize)
     lost = device.allocate(4 * len(lights))
-    launcher.run("laser_beams", "BeamJob", len(lights), scene=scene, lasers=device.upload(lasers), spots=room, lost=lost)
+    launcher.run(
+        "laser_beams", "BeamJob", len(lights), scene=scene, lasers=device.upload(lasers), spots=room, lost=lost
+    )
     spots = device.download(room, structs()["Emitter"])
     spots = spots[spots["strength"] > 0]
     spots["chance"] = spots["strength"]

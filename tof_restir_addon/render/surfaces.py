@@ -69,7 +69,14 @@ class MaterialTables:
                 inputs = (self._input(getattr(closure, name)) for name in _CLOSURE_INPUTS)
                 closures.append((constant(f"CLOSURE_{closure.kind.upper()}"), closure.multiscatter, *inputs))
         textures = [
-            (arrays.address(t.image.texels), *t.image.texels.shape[::-1], constant(f"EXTENSION_{t.extension.upper()}"), t.nearest, *t.mapping)
+            (
+                arrays.address(t.image.texels),
+                *t.image.texels.shape[::-1],
+                constant(f"EXTENSION_{t.extension.upper()}"),
+                t.nearest,
+                t.image.srgb,
+                *t.mapping,
+            )
             for t in self._textures
         ]
         return {
@@ -83,7 +90,11 @@ class MaterialTables:
     def _input(self, value: Input) -> tuple[float, float, int]:
         if isinstance(value.source, Texture):
             return value.constant, value.scale, self._textures.setdefault(value.source, len(self._textures))
-        return value.constant, value.scale, constant("INPUT_SHADE" if isinstance(value.source, Shade) else "INPUT_CONSTANT")
+        return (
+            value.constant,
+            value.scale,
+            constant("INPUT_SHADE" if isinstance(value.source, Shade) else "INPUT_CONSTANT"),
+        )
 
 
 def _plain_albedo(material: Material) -> float:
@@ -129,23 +140,30 @@ class SurfaceUploader:
         has_triangles = np.array([len(mesh.triangles) > 0 for mesh in scene.meshes], bool)[instances.mesh]
         trees = self._trees.build(scene, has_triangles & (handedness != 0), to_world)
         rows = records("Instance", len(instances))
-        fill(rows, {
-            "to_world": to_world.swapaxes(1, 2),
-            "to_object": to_object.swapaxes(1, 2),
-            "motion": instances.motion.swapaxes(1, 2),
-            "handedness": handedness,
-            "mesh": instances.mesh,
-            "first_slot": materials.first_slots[instances.palette],
-            "placement": trees.placement,
-            "first_triangle": trees.first_triangle,
-            "seen_by_camera": instances.seen_by_camera,
-            "object_index": instances.object_index,
-        })
-        members = trees.members | materials.upload(device, arrays) | {
-            "instances": device.upload(rows),
-            "meshes": device.upload(np.array(addresses, structs()["Mesh"])),
-            "albedos": self._albedo_table() if materials.needs_albedos else None,
-        }
+        fill(
+            rows,
+            {
+                "to_world": to_world.swapaxes(1, 2),
+                "to_object": to_object.swapaxes(1, 2),
+                "motion": instances.motion.swapaxes(1, 2),
+                "handedness": handedness,
+                "mesh": instances.mesh,
+                "first_slot": materials.first_slots[instances.palette],
+                "placement": trees.placement,
+                "first_triangle": trees.first_triangle,
+                "seen_by_camera": instances.seen_by_camera,
+                "object_index": instances.object_index,
+            },
+        )
+        members = (
+            trees.members
+            | materials.upload(device, arrays)
+            | {
+                "instances": device.upload(rows),
+                "meshes": device.upload(np.array(addresses, structs()["Mesh"])),
+                "albedos": self._albedo_table() if materials.needs_albedos else None,
+            }
+        )
         arrays.forget_earlier()
         self._last = scene, Surfaces(members, _top_speed(scene), trees, arrays)
         return self._last[1]

@@ -98,7 +98,9 @@ class TreeBuilder:
             areas = np.array([group.bvh.total_area for group in groups if group.bvh])[group_of_row]
             areas *= np.abs(np.linalg.det(to_world[:, :, :3])) ** (2 / 3)
             members["top"] = build_bvh(boxes, areas, leaf_size=1).upload(self._device)
-        return Trees(members, placement, first_triangle, groups, np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]))
+        return Trees(
+            members, placement, first_triangle, groups, np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+        )
 
     def _merge(self, scene: Scene, rows: Array, to_world: Array) -> Merged | None:
         meshes = [scene.meshes[index] for index in scene.instances.mesh[rows]]
@@ -115,7 +117,9 @@ class TreeBuilder:
             triangles = [mesh.triangles + offset for mesh, offset in zip(meshes, offsets, strict=False)]
             group = self._group(np.concatenate(positions), np.concatenate(triangles))
             owners = self._device.upload(np.repeat(rows.astype(np.uint32), counts))
-            self._merged = Merged(group, rows, [mesh.positions for mesh in meshes], to_world, counts.cumsum() - counts, owners)
+            self._merged = Merged(
+                group, rows, [mesh.positions for mesh in meshes], to_world, counts.cumsum() - counts, owners
+            )
         return self._merged
 
     def _own_groups(self, scene: Scene, indices: Array) -> list[Group]:
@@ -137,7 +141,10 @@ class TreeBuilder:
         if self._with_bvh:
             corners = positions[triangles]
             group.bvh = build_triangle_bvh(corners, before.bvh if before else None)
-            group.buffers = {"bvh": group.bvh.upload(self._device), "triangles": self._device.upload(corners[group.bvh.items])}
+            group.buffers = {
+                "bvh": group.bvh.upload(self._device),
+                "triangles": self._device.upload(corners[group.bvh.items]),
+            }
         if self._embree:
             spare = before.spare_embree if before else None
             if spare and spare.deforms and len(positions) == spare.vertex_count:

@@ -76,7 +76,9 @@ def doppler_unit(sensor: Sensor) -> float:
 def windows_of(sensor: Sensor) -> Windows:
     unit = doppler_unit(sensor) if sensor.is_doppler else 1.0
     shape = sensor.shape if sensor.applies("shape") else "box"
-    windows = Windows(unit * np.array(sensor.centers), unit * sensor.width, shape, sensor.is_histogram, sensor.is_doppler)
+    windows = Windows(
+        unit * np.array(sensor.centers), unit * sensor.width, shape, sensor.is_histogram, sensor.is_doppler
+    )
     if sensor.applies("pulse_m") and sensor.pulse_m:
         windows = replace(windows, shape="pulsed_bin", blur=sensor.pulse_m / FWHM_PER_SIGMA / sensor.width)
     farthest = np.abs(windows.centers).max()

@@ -16,7 +16,9 @@ def placed(position: ArrayLike = (0, 0, 0), linear: ArrayLike = 1.0, velocity: A
     """`linear` is a 3 x 3 matrix, or a scale."""
     matrix = np.asarray(linear, np.float64)
     matrix = matrix if matrix.ndim == 2 else np.eye(3) * matrix
-    return Pose(np.column_stack([matrix, np.asarray(position)]), np.column_stack([np.zeros((3, 3)), np.asarray(velocity)]))
+    return Pose(
+        np.column_stack([matrix, np.asarray(position)]), np.column_stack([np.zeros((3, 3)), np.asarray(velocity)])
+    )
 
 
 def looking_at(position: ArrayLike, target: ArrayLike, velocity: ArrayLike = (0, 0, 0)) -> Pose:

@@ -10,9 +10,11 @@ Pair = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Linear values of one channel, bottom row first."""
+    """One channel, bottom row first."""
 
     texels: Floats
+    #: Whether the texels are sRGB-encoded. They are then filtered before they are decoded, as in Cycles.
+    srgb: bool = False
 
 
 @dataclass(frozen=True)

@@ -35,4 +35,11 @@ class Lens:
         fitted = {"horizontal": width, "vertical": tall, "auto": max(width, tall)}[self.fit]
         x, y = 0.5 * self.span * width / fitted, 0.5 * self.span * tall / fitted
         right, up = (self.span * shift for shift in self.shift)
-        return Camera(self.pose, (width, height), (right - x, right + x, up - y, up + y), self.clip_m, self.orthographic, self.name)
+        return Camera(
+            self.pose,
+            (width, height),
+            (right - x, right + x, up - y, up + y),
+            self.clip_m,
+            self.orthographic,
+            self.name,
+        )

@@ -16,7 +16,9 @@ def window_meaning(sensor: Sensor) -> str:
     if sensor.is_doppler:
         per_mhz = sensor.wavelength_nm * 1e-3 / 2
         return f"Approach speeds of {low * per_mhz:.4g} to {high * per_mhz:.4g} m/s"
-    return f"Ranges of {max(low, 0) / 2:.5g} to {high / 2:.5g} m" + (", with a light at the camera" if sensor.source == "scene" else "")
+    return f"Ranges of {max(low, 0) / 2:.5g} to {high / 2:.5g} m" + (
+        ", with a light at the camera" if sensor.source == "scene" else ""
+    )
 
 
 def output_summary(sensor: Sensor, resolution: tuple[int, ...]) -> str:

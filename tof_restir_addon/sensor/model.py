@@ -57,41 +57,76 @@ class Sensor:
     channel: str = setting("luminance", "Colour", "How a colour becomes one reflectance", choices=CHANNELS)
 
     resolution: tuple[int, ...] | None = setting(
-        None, "Resolution", "Width and height in pixels, in place of the scene's", int,
-        size=2, low=1, high=MAX_RESOLUTION, optional=True, table="camera",
+        None,
+        "Resolution",
+        "Width and height in pixels, in place of the scene's",
+        int,
+        size=2,
+        low=1,
+        high=MAX_RESOLUTION,
+        optional=True,
+        table="camera",
     )
     fov_deg: tuple[float, ...] | None = setting(
-        None, "Field of View", "Horizontal and vertical angles, in place of the camera's lens", float,
-        size=2, low=0.001, high=179.0, optional=True, table="camera",
+        None,
+        "Field of View",
+        "Horizontal and vertical angles, in place of the camera's lens",
+        float,
+        size=2,
+        low=0.001,
+        high=179.0,
+        optional=True,
+        table="camera",
     )
 
     source: str = setting("scene", "Source", "What emits the pulse", choices=SOURCES, table="source", key="type")
     power_w: float = _own_source(100.0, "Power", "All the light that the source emits", low=1e-12)
     offset_m: tuple[float, ...] = _own_source(
-        (0.0, 0.0, 0.0), "Offset", "Where the source sits in the camera's space: x right, y up, the view along -z",
-        float, size=3,
+        (0.0, 0.0, 0.0),
+        "Offset",
+        "Where the source sits in the camera's space: x right, y up, the view along -z",
+        float,
+        size=3,
     )
     aim_deg: tuple[float, ...] = _own_source(
-        (0.0, 0.0), "Aim", "How far the source is turned from the view axis, to the right and then up",
-        float, size=2, low=-360.0, high=360.0,
+        (0.0, 0.0),
+        "Aim",
+        "How far the source is turned from the view axis, to the right and then up",
+        float,
+        size=2,
+        low=-360.0,
+        high=360.0,
     )
     cone_deg: float = _own_source(
-        0.0, "Cone", "The flood's full opening angle. 0 just covers the camera's view",
-        low=0.0, high=360.0, types=("flood",),
+        0.0,
+        "Cone",
+        "The flood's full opening angle. 0 just covers the camera's view",
+        low=0.0,
+        high=360.0,
+        types=("flood",),
     )
 
     measurement: str = _measured(
         "gated", "Measurement", "What the sensor records", choices=MEASUREMENTS, key="type", required=True
     )
     center_m: tuple[float, ...] = _gated(
-        (10.0,), "Centre", "The path length at the middle of the gate. A wall at distance d returns at 2d",
-        float, size=ANY_LENGTH, low=0.0, required=True,
+        (10.0,),
+        "Centre",
+        "The path length at the middle of the gate. A wall at distance d returns at 2d",
+        float,
+        size=ANY_LENGTH,
+        low=0.0,
+        required=True,
     )
     width_m: float = _gated(1.0, "Width", "The span of path lengths that the gate lets in", low=1e-6, required=True)
     sweep_m: float = _gated(0.0, "Sweep", "How far the gate moves with each frame after frame 1")
     center_mhz: tuple[float, ...] = _doppler_gated(
-        (0.0,), "Centre", "The frequency shift at the middle of the gate. Approaching is positive",
-        float, size=ANY_LENGTH, required=True,
+        (0.0,),
+        "Centre",
+        "The frequency shift at the middle of the gate. Approaching is positive",
+        float,
+        size=ANY_LENGTH,
+        required=True,
     )
     width_mhz: float = _doppler_gated(
         0.1, "Width", "The span of frequency shifts that the gate lets in", low=1e-9, required=True
@@ -105,7 +140,12 @@ class Sensor:
     start_mhz: float = _spectrum(-3.25, "Start", "The frequency shift at which the first bin begins")
     bin_width_mhz: float = _spectrum(0.1, "Bin Width", "The span of frequency shifts in one bin", low=1e-9)
     bins: int = _measured(
-        64, "Bins", "How many bins each pixel has", low=1, high=10_000, types=("transient", "doppler_spectrum"),
+        64,
+        "Bins",
+        "How many bins each pixel has",
+        low=1,
+        high=10_000,
+        types=("transient", "doppler_spectrum"),
         required=True,
     )
     pulse_m: float = _transient(

@@ -1,0 +1,57 @@
+# Every target sets up what it needs in $(VENV). Blender's Python module exists for Python 3.11 and 3.13.
+VENV ?= .venv
+PYTHON ?= $(shell sh tools/find-python 3.11 3.13)
+BLENDER ?= blender
+BIN := $(abspath $(VENV))/bin
+KERNEL_FILES = $(shell find cuda_kernels tests/native -type f)
+
+.PHONY: demo examples test test-blender lint format dist bench docs
+.PRECIOUS: $(VENV)/.has-%
+
+demo: $(VENV)/.has-demo
+	$(BIN)/python examples/demo.py out/demo
+
+examples: $(VENV)/.has-demo
+	$(BIN)/python examples/make_scenes.py out/examples
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest $(ARGS)
+
+# Installs the Linux zip into an empty profile of a real Blender. That Blender's Python needs pytest.
+test-blender: $(VENV)/.has-dist
+	$(BIN)/python tools/build_extension.py --platform linux-x64 --architectures 86 --output build/test-zip
+	profile=$$(mktemp -d) && trap 'rm -rf $$profile' EXIT && \
+	BLENDER_USER_RESOURCES=$$profile TOF_RESTIR_ZIP=$$(ls $(CURDIR)/build/test-zip/*.zip) \
+	$(BIN)/python -m pytest -c tests/real_blender/pytest.ini tests/real_blender --blender-executable $(BLENDER)
+
+# mypy needs the root under its import name, hence the link.
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(KERNEL_FILES)
+	view=$$(mktemp -d) && trap 'rm -rf $$view' EXIT && ln -s $(CURDIR) $$view/tof_restir && cd $$view && \
+	$(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache \
+	tof_restir/__init__.py $(addprefix tof_restir/,tof_restir_addon ui) && \
+	MYPYPATH=$$view $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache \
+	--scripts-are-modules $(addprefix $(CURDIR)/,$(wildcard benchmarks/*.py examples/*.py tools/*.py))
+
+format: $(VENV)/.has-lint
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+	$(BIN)/clang-format -i $(KERNEL_FILES)
+
+dist: $(VENV)/.has-dist
+	$(BIN)/python tools/build_extension.py
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+docs: $(VENV)/.has-demo
+	$(BIN)/python tools/write_reference.py
+
+$(VENV)/pyvenv.cfg:
+	$(or $(PYTHON),$(error Python 3.11 or 3.13 was not found; name it with PYTHON=...)) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

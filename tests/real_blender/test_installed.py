@@ -1,0 +1,122 @@
+"""Runs inside a real Blender with an empty profile: see `make test-blender`."""
+
+import importlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+
+MODULE = "bl_ext.user_default.tof_restir"
+TOOLS_PATH = os.environ["PATH"]
+
+
+@pytest.fixture(scope="session")
+def addon(tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    os.environ.update(PATH=str(home), TOF_RESTIR_CACHE=str(home / "cache"), TOF_RESTIR_PRESETS=str(home / "presets"))
+    os.environ.pop("CXX", None)
+    assert bpy.utils.resource_path("USER").startswith(os.environ["BLENDER_USER_RESOURCES"])
+    bpy.ops.extensions.package_install_files(
+        filepath=os.environ["TOF_RESTIR_ZIP"], repo="user_default", enable_on_install=True
+    )
+    bpy.context.preferences.view.show_splash = False
+    bpy.ops.wm.save_userpref()
+    yield sys.modules[MODULE]
+    assert not (home / "cache").exists(), "something was compiled"
+
+
+@pytest.fixture
+def scene(addon, tmp_path):
+    """The factory scene, with a cube that approaches."""
+    bpy.ops.wm.read_homefile()
+    scene, cube = bpy.context.scene, bpy.data.objects["Cube"]
+    scene.render.engine, scene.render.filepath, scene.frame_end = "TOF_RESTIR", f"{tmp_path}/", 4
+    scene.render.resolution_x, scene.render.resolution_y = 64, 48
+    bpy.ops.mesh.primitive_plane_add(size=12, location=(0, 0, -1))
+    cube.driver_add("location", 0).driver.expression = "frame / 24"
+    return scene
+
+
+def blender(*arguments, prefix=()):
+    result = subprocess.run(
+        [*prefix, bpy.app.binary_path, *map(str, arguments)],
+        env=os.environ | {"PATH": TOOLS_PATH},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert result.returncode == 0 and "Traceback" not in result.stderr + result.stdout, (
+        result.stdout[-3000:] + result.stderr[-3000:]
+    )
+
+
+def test_a_preset_a_still_an_animation_and_the_same_after_reopening(addon, scene, tmp_path):
+    assert not any(map(shutil.which, ("g++", "clang++", "c++", "cc")))
+    bpy.ops.tof_restir.apply_preset(preset="gated_slices")
+    bpy.ops.render.render()
+    still = addon.read(tmp_path / "frame_0001.exr")
+    assert still.measurement.shape == (48, 64, 3) and still["Gate_002"].any()
+    assert still["RadialVelocity"].max() > 0.5
+
+    bpy.ops.render.render(animation=True)
+    last = addon.read(tmp_path / "frame_0004.exr")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "kept.blend"))
+    (tmp_path / "frame_0004.exr").unlink()
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "kept.blend"))
+    bpy.context.scene.frame_set(4)
+    bpy.ops.render.render()
+    assert np.array_equal(addon.read(tmp_path / "frame_0004.exr").planes, last.planes)
+
+
+def test_the_zips_own_wheels_and_cubins_are_used(addon):
+    devices = importlib.import_module(f"{MODULE}.tof_restir_addon.devices.select").describe_devices()
+    assert "Embree" in devices["CPU"][1]
+    assert devices["CUDA"][0] or "no NVIDIA driver" in devices["CUDA"][1]
+    nvrtc = importlib.import_module(f"{MODULE}.tof_restir_addon.devices.nvrtc")
+    assert nvrtc.module_image(89).startswith(b"\x7fELF") and b".entry sample_length" in nvrtc.module_image(130)
+
+
+def test_two_chunks_of_a_farm_give_the_files_of_one_run(addon, scene, tmp_path):
+    sensor = scene.camera.data.tof_restir
+    sensor.center_m, sensor.width_m, scene.tof_restir.temporal = 19.0, 0.1, "off"
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    for folder, first, last in (("whole", 1, 4), ("farm", 3, 4), ("farm", 1, 2)):
+        blender("-b", tmp_path / "shot.blend", "-o", f"{tmp_path / folder}/", "-s", first, "-e", last, "-a")
+    for number in range(1, 5):
+        whole, chunk = (addon.read(tmp_path / folder / f"frame_{number:04d}.exr") for folder in ("whole", "farm"))
+        assert whole.planes.any() and whole.metadata["method"] == "restir"
+        assert all(np.array_equal(whole[name], chunk[name]) for name in whole)
+
+
+def test_the_window_renders_cancels_renders_again_and_draws_the_viewport(scene, tmp_path):
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "window.blend"))
+    script = Path(__file__).with_name("window_session.py")
+    screen = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24")
+    blender("--enable-event-simulate", tmp_path / "window.blend", "--python", script, "--", tmp_path, prefix=screen)
+    found = json.loads((tmp_path / "found.json").read_text())
+    assert found == {
+        "first render wrote": True,
+        "cancelled render wrote": False,
+        "second render wrote": True,
+        "bin image": [64, 48],
+        "plotted a pixel": True,
+        "viewport is lit": True,
+        "viewport reused history": True,
+    }
+
+
+def test_disabling_removes_the_engine_and_enabling_loads_no_renderer(addon, tmp_path):
+    script = tmp_path / "toggle.py"
+    script.write_text(
+        "import sys, bpy\n"
+        f"assert '{MODULE}' in sys.modules and not [name for name in sys.modules if name.endswith(('.renderer', 'OpenEXR'))]\n"
+        f"bpy.ops.preferences.addon_disable(module='{MODULE}')\n"
+        "assert not hasattr(bpy.types.Camera, 'tof_restir') and not [n for n in dir(bpy.types) if 'TOF_RESTIR' in n]\n"
+    )
+    blender("-b", "--python-exit-code", 1, "--python", script)

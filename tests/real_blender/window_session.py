@@ -1,0 +1,162 @@
+"""Drives Blender's window as a user would, takes screenshots, and writes down what happened."""
+
+import gc
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+FOLDER = Path(sys.argv[-1])
+MODULE = "bl_ext.user_default.tof_restir"
+found = {}
+
+
+def window():
+    return bpy.context.window_manager.windows[0]
+
+
+def area(kind):
+    return next(area for area in window().screen.areas if area.type == kind)
+
+
+def inside(place):
+    return bpy.context.temp_override(
+        window=window(), area=place, region=next(r for r in place.regions if r.type == "WINDOW")
+    )
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        yield 0.05
+
+
+def screenshot(name):
+    for place in window().screen.areas:
+        place.tag_redraw()
+    yield 1.0
+    with bpy.context.temp_override(window=window()):
+        bpy.ops.screen.screenshot(filepath=str(FOLDER / f"{name}.png"))
+
+
+def press(key, x=600, y=500):
+    window().event_simulate("MOUSEMOVE", "NOTHING", x=x, y=y)
+    for value in ("PRESS", "RELEASE"):
+        window().event_simulate(key, value, x=x, y=y)
+
+
+def render(cancel=False):
+    path = FOLDER / "frame_0001.exr"
+    path.unlink(missing_ok=True)
+    with inside(window().screen.areas[-1]):
+        bpy.ops.render.render("INVOKE_DEFAULT")
+    yield 1.5
+    if cancel:
+        start = time.monotonic()
+        press("ESC")
+    yield from until(lambda: not bpy.app.is_job_running("RENDER"))
+    if cancel:
+        print(f"Esc stopped the render in {time.monotonic() - start:.2f} s")
+    return path.exists()
+
+
+def final_renders(scene):
+    bpy.context.preferences.view.render_display_type = "NONE"
+    found["first render wrote"] = yield from render()
+    scene.tof_restir.samples = 10**8
+    found["cancelled render wrote"] = yield from render(cancel=True)
+    scene.tof_restir.samples = 32
+    scene.camera.data.tof_restir.measurement = "transient"
+    found["second render wrote"] = yield from render()
+
+
+def image_editor(scene):
+    place = area("VIEW_3D")
+    place.type = "IMAGE_EDITOR"
+    place.spaces.active.show_region_ui = True
+    yield 0.5
+    with inside(place):
+        bpy.ops.tof_restir.show_bins()
+        bpy.ops.image.view_all(fit_view=True)
+        found["bin image"] = list(place.spaces.active.image.size)
+    yield 0.5
+    with inside(place):
+        bpy.ops.tof_restir.plot_pixel("INVOKE_DEFAULT")
+    press("LEFTMOUSE", place.x + place.width // 2, place.y + place.height // 2)
+    yield 0.5
+    press("ESC")
+    found["plotted a pixel"] = sys.modules[f"{MODULE}.ui.inspector"]._state.pixel is not None
+    next(region for region in place.regions if region.type == "UI").active_panel_category = "ToF"
+    yield from screenshot("image_editor")
+    place.type = "VIEW_3D"
+
+
+def viewport(scene):
+    def live_renders():
+        return [item for item in gc.get_objects() if type(item).__name__ == "LiveRender"]
+
+    sensor, space = scene.camera.data.tof_restir, area("VIEW_3D").spaces.active
+    sensor.measurement, sensor.center_m, sensor.width_m, scene.tof_restir.samples = "gated", 19.0, 0.3, 8
+    space.region_3d.view_perspective, space.shading.type = "CAMERA", "RENDERED"
+    yield 1.0
+    yield from until(live_renders)
+    (live,) = live_renders()
+    for _ in range(2):
+        before = live.shown
+        sensor.center_m += 0.02
+        yield from until(lambda: live.shown is not before and not live.is_busy)  # noqa: B023
+    found["viewport reused history"] = live.shown.used_history
+    yield from screenshot("viewport")
+    image, place = bpy.data.images.load(str(FOLDER / "viewport.png")), area("VIEW_3D")
+    pixels = np.array(image.pixels).reshape(image.size[1], image.size[0], 4)[
+        place.y : place.y + place.height, place.x : place.x + place.width, 0
+    ]
+    found["viewport is lit"] = bool((pixels > 0.4).mean() > 0.01 and (pixels < 0.1).mean() > 0.2)
+    space.shading.type = "SOLID"
+
+
+def panels(scene):
+    """Any error in a panel's drawing prints a traceback, which fails the test."""
+    place = area("VIEW_3D")
+    place.type = "PROPERTIES"
+    tabs = [
+        ("Camera", "RENDER"),
+        ("Camera", "OUTPUT"),
+        ("Camera", "VIEW_LAYER"),
+        ("Camera", "DATA"),
+        ("Light", "DATA"),
+        ("Cube", "MATERIAL"),
+    ]
+    for name, tab in tabs:
+        bpy.context.view_layer.objects.active = bpy.data.objects[name]
+        yield 0.3
+        place.spaces.active.context = tab
+        yield from screenshot(f"{name}_{tab}".lower())
+
+
+def session():
+    yield 1.0
+    for part in (final_renders, image_editor, viewport, panels):
+        yield from part(bpy.context.scene)
+    (FOLDER / "found.json").write_text(json.dumps(found))
+
+
+def step(steps=session()):  # noqa: B008
+    try:
+        return next(steps)
+    except StopIteration:
+        with bpy.context.temp_override(window=window()):
+            bpy.ops.wm.quit_blender()
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
+
+
+bpy.context.preferences.view.use_save_prompt = False
+bpy.app.timers.register(step)
