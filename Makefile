@@ -2,6 +2,9 @@
 VENV ?= .venv
 PYTHON ?= $(shell sh tools/find-python 3.11 3.13)
 BLENDER ?= blender
+# The benchmarks' two large scenes are not in the repository. Without them, their rows are left out.
+STAIRCASE ?= $(wildcard ../shared/reference/staircase_grey.blend)
+TEXTURED ?= $(wildcard ../shared/scenes/staircase.blend)
 BIN := $(abspath $(VENV))/bin
 KERNEL_FILES = $(shell find cuda_kernels tests/native -type f)
 
@@ -44,7 +47,7 @@ dist: $(VENV)/.has-dist
 	$(BIN)/python tools/build_extension.py
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python benchmarks/run.py $(ARGS)
+	$(BIN)/python benchmarks/run.py $(addprefix --staircase ,$(STAIRCASE)) $(addprefix --textured ,$(TEXTURED)) $(ARGS)
 
 docs: $(VENV)/.has-demo
 	$(BIN)/python tools/write_reference.py

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .tof_restir_addon.render.settings import Settings
     from .tof_restir_addon.sensor.model import Sensor
     from .tof_restir_addon.sensor.presets import load_sensor, save_sensor
+    from .tof_restir_addon.simulation import Simulation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Sensor",
     "Settings",
+    "Simulation",
     "TofError",
     "load_sensor",
     "read",
@@ -35,6 +37,7 @@ _HOMES = {
     "io.exr": ("read", "read_layers"),
     "render.frame": ("Frame",),
     "render.settings": ("Settings",),
+    "simulation": ("Simulation",),
     "sensor.model": ("Sensor",),
     "sensor.presets": ("load_sensor", "save_sensor"),
 }

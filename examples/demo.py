@@ -22,9 +22,8 @@ def main() -> None:
     bpy.ops.render.render(write_still=True)
 
     frame = tof_restir.read(folder / "frame_0001.exr")
-    print(
-        f"\nThe gate at {frame.axis_ns[0]:.1f} ns holds {frame['Gate_000'].sum() / frame['Steady'].sum():.2%} of the light."
-    )
+    share = frame["Gate_000"].sum() / frame["Steady"].sum()
+    print(f"\nThe gate at {frame.axis_ns[0]:.1f} ns holds {share:.2%} of the light.")
     print(f"Scene: {folder / 'room.blend'}\nEXR:   {folder / 'frame_0001.exr'}\nPNG:   {folder / 'picture.png'}")
 
 

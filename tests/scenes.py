@@ -16,7 +16,7 @@ from tof_restir.tof_restir_addon.scene.assembly import (
     quads,
 )
 from tof_restir.tof_restir_addon.scene.materials import Closure, Input, Material
-from tof_restir.tof_restir_addon.scene.model import Light, Mesh
+from tof_restir.tof_restir_addon.scene.model import Light
 
 CUBE = quads(cube_faces())
 ROOM = quads(np.delete(cube_faces(), 4, axis=0))
@@ -44,22 +44,6 @@ def lamp(position, velocity=(0, 0, 0), strength=1.0):
 def turn(angle):
     """About z."""
     return np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
-
-
-def grid_mesh(points):
-    """Triangles over an array of shape (rows, columns, 3)."""
-    rows, columns = points.shape[:2]
-    corner = (np.arange(rows - 1)[:, None] * columns + np.arange(columns - 1)).reshape(-1, 1, 1)
-    triangles = corner + np.array([[0, columns, columns + 1], [0, columns + 1, 1]])
-    return Mesh(points.reshape(-1, 3).astype(np.float32), triangles.reshape(-1, 3).astype(np.uint32))
-
-
-def bumpy_ball(steps=96, bumps=0.04):
-    theta, phi = np.meshgrid(np.linspace(0, np.pi, steps), np.linspace(0, 2 * np.pi, 2 * steps), indexing="ij")
-    radius = 1 + bumps * np.sin(5 * theta) ** 2 * np.sin(4 * phi)
-    return grid_mesh(
-        radius[..., None] * np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
-    )
 
 
 def box_scene(*parts, walls=MATTE, size=24, eye=(0, -2.6, 0), light=(0.1, -0.5, 0.6)):

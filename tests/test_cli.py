@@ -29,7 +29,8 @@ def test_the_command_reproduces_an_independent_reference_in_the_stated_format(tm
     assert result.stdout.count("\n") == 1 and "frame_0001.exr: 256 samples" in result.stdout
 
     file = OpenEXR.File(str(tmp_path / "frame_0001.exr"), separate_channels=True)
-    names = "Combined.R Combined.G Combined.B Combined.A Gate_000.X Steady.X Range.X Depth.Z Normal.X Normal.Y Normal.Z RadialVelocity.X"
+    names = "Combined.R Combined.G Combined.B Combined.A"
+    names += " Gate_000.X Steady.X Range.X Depth.Z Normal.X Normal.Y Normal.Z RadialVelocity.X"
     assert len(file.parts) == 1 and set(file.channels()) >= {f"ViewLayer.{name}" for name in names.split()}
     assert {channel.pixels.dtype for channel in file.channels().values()} == {np.dtype(np.float32)}
     metadata = json.loads(file.header()["tof_restir"])

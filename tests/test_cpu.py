@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from scenes import CUBE, GLASS, OPEN_GATE, block, box_scene, bumpy_ball, grid_mesh, render, turn, wall_scene
+from scenes import CUBE, GLASS, OPEN_GATE, block, box_scene, render, turn, wall_scene
 
 from tof_restir import DeviceError, Sensor, Settings
 from tof_restir.tof_restir_addon.devices import host_library, sources
 from tof_restir.tof_restir_addon.errors import MemoryLimitError, RenderCancelledError
 from tof_restir.tof_restir_addon.render.renderer import Monitor, Renderer
-from tof_restir.tof_restir_addon.scene.assembly import Part, placed
+from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, grid_mesh, placed
 
 GATE = Sensor(center_m=5.6, width_m=0.1)
 

@@ -17,6 +17,7 @@ import tof_restir
 from tof_restir import InputError, Sensor, load_sensor, save_sensor
 from tof_restir.tof_restir_addon.blender.properties import apply_sensor, sensor_of
 from tof_restir.tof_restir_addon.declared import ANY_LENGTH
+from tof_restir.tof_restir_addon.io import scanlines
 from tof_restir.tof_restir_addon.io.exr import write_exr
 from tof_restir.tof_restir_addon.sensor.model import SENSOR_SETTINGS
 
@@ -147,6 +148,19 @@ def test_a_file_gives_back_every_bit_and_a_histogram_with_its_axis(tmp_path, fra
     assert back.metadata == json.loads(json.dumps(frame.metadata))
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (7, 5), (300, 1500)])
+def test_the_openexr_library_reads_what_we_write_and_we_read_what_it_writes(tmp_path, shape):
+    noise = np.random.default_rng(0).integers(2**30, size=shape, dtype=np.uint32).view(np.float32)
+    channels = {"Ébène.Noise.X": noise, "Z" * 70 + ".Ramp.X": np.indices(shape, np.float32)[1], "A.Zero.X": 0 * noise}
+    scanlines.write(tmp_path / "ours.exr", channels, {"note": "é"})
+    ours = OpenEXR.File(str(tmp_path / "ours.exr"), separate_channels=True)
+    OpenEXR.File({"compression": OpenEXR.ZIPS_COMPRESSION, "note": "é"}, dict(channels)).write(str(tmp_path / "theirs.exr"))
+    theirs, note = scanlines.read(tmp_path / "theirs.exr", "note")
+    assert note == ours.header()["note"] == "é"
+    for name, image in channels.items():
+        assert ours.channels()[name].pixels.tobytes() == theirs[name].tobytes() == image.tobytes()
+
+
 def test_reading_names_what_is_wrong(tmp_path, frame):
     write_exr(tmp_path / "good.exr", {"Layer": frame})
     write_exr(tmp_path / "newer.exr", {"Layer": replace(frame, metadata=frame.metadata | {"format": 2})})
@@ -165,12 +179,11 @@ def test_reading_names_what_is_wrong(tmp_path, frame):
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, frame, monkeypatch):
-    def fill_the_disk(file, path):
-        tmp_path.joinpath(path).write_bytes(b"half")
-        raise RuntimeError("no space left")
+    def fill_the_disk(line):
+        raise OSError(28, "no space left")
 
     (tmp_path / "a.exr").write_bytes(b"old")
-    monkeypatch.setattr(OpenEXR.File, "write", fill_the_disk)
+    monkeypatch.setattr(scanlines, "_compressed", fill_the_disk)
     with pytest.raises(InputError, match="no space left"):
         write_exr(tmp_path / "a.exr", {"Layer": frame})
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scenes import assert_unbiased, block, box_scene, bumpy_ball, grid_mesh, render, runs
+from scenes import assert_unbiased, block, box_scene, render, runs
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
 from tof_restir.tof_restir_addon.render.renderer import Renderer
-from tof_restir.tof_restir_addon.scene.assembly import Part
+from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, grid_mesh
 
 FRAMES = 20
 GATE = Sensor(center_m=5.6, width_m=0.3)

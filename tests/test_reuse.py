@@ -5,23 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scenes import (
-    GLASS,
-    MIRROR,
-    SHEET,
-    assert_unbiased,
-    bias,
-    block,
-    box_scene,
-    bumpy_ball,
-    material,
-    render,
-    runs,
-    scaled,
-)
+from scenes import GLASS, MIRROR, SHEET, assert_unbiased, bias, block, box_scene, material, render, runs, scaled
 
 from tof_restir import Sensor
-from tof_restir.tof_restir_addon.scene.assembly import Part, placed
+from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
 from tof_restir.tof_restir_addon.scene.materials import Input
 
 GATE = Sensor(center_m=5.6, width_m=0.3)

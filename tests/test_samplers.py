@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from probing import floats, probe, staged
-from scenes import OPEN_GATE, SHEET, box_scene, bumpy_ball, material, turn, wall_scene
+from scenes import OPEN_GATE, SHEET, box_scene, material, turn, wall_scene
 from scipy import stats
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.devices.layout import pack
 from tof_restir.tof_restir_addon.devices.select import select_device
 from tof_restir.tof_restir_addon.render.windows import windows_of
-from tof_restir.tof_restir_addon.scene.assembly import Part, placed
+from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
 from tof_restir.tof_restir_addon.scene.model import Light
 
 DRAWS, CELLS, FINE = 200_000, (16, 24), 24

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from probing import floats, probe, staged
-from scenes import SHEET, bumpy_ball, lamp
+from scenes import SHEET, lamp
 
 from tof_restir.tof_restir_addon.devices.layout import constant, pack
-from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, perspective, placed
+from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, bumpy_ball, perspective, placed
 
 #: The position and the velocity of the source's a, the target's a, and y.
 POINTS = np.array(
@@ -29,7 +29,7 @@ def test_gradient_and_hessian_match_finite_differences_on_a_deforming_patch(is_v
     random = np.random.default_rng(seed)
     patch, neighbor, q = (
         random.normal(size=(6, 3)),
-        random.normal(size=(2, 3)) + [(0, 0, 4), (0, 0, 0)],
+        random.normal([(0, 0, 4), (0, 0, 0)]),
         random.normal(size=2) / 4,
     )
 

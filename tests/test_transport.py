@@ -4,24 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import (
-    CUBE,
-    GLASS,
-    MIRROR,
-    OPEN_GATE,
-    SHEET,
-    block,
-    box_scene,
-    bumpy_ball,
-    lamp,
-    material,
-    render,
-    turn,
-    wall_scene,
-)
+from scenes import CUBE, GLASS, MIRROR, OPEN_GATE, SHEET, block, box_scene, lamp, material, render, turn, wall_scene
 
 from tof_restir import InputError, Sensor
-from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, perspective, placed
+from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, bumpy_ball, perspective, placed
 from tof_restir.tof_restir_addon.scene.materials import Input
 from tof_restir.tof_restir_addon.scene.model import Light, Mesh
 

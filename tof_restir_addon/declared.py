@@ -71,7 +71,7 @@ class Setting:
             return value
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise InputError(f"{name} must be a number, not {value!r}")
-        if not (value >= self.low and value <= self.high):
+        if value < self.low or not value <= self.high:
             raise InputError(f"{name} must be between {self.low:.10g} and {self.high:.10g}, not {value!r}")
         if self.kind is int and math.floor(value) != value:
             raise InputError(f"{name} must be a whole number, not {value!r}")

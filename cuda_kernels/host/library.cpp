@@ -2,4 +2,5 @@
 #include "targets/cpu.h"
 
 #include "host/bvh_builder.h"
+#include "host/bvh_statistics.h"
 #include "kernels.cu"

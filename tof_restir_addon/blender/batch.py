@@ -22,6 +22,11 @@ from .engine import ENGINE_ID
 from .final_render import driven_by
 from .job import Job, Overrides
 
+#: Render settings under which F12 runs this engine and nothing after it.
+ENGINE_ALONE = {"engine": ENGINE_ID} | dict.fromkeys(
+    ("use_compositing", "use_sequencer", "use_single_layer", "use_multiview", "use_freestyle"), False
+)
+
 
 def _flush_output() -> None:
     sys.stdout.flush()
@@ -60,6 +65,18 @@ def open_blend(path: Path, allow_scripts: bool = False) -> Any:
     return bpy.context.scene
 
 
+def run_engine(job: Job) -> None:
+    """Presses F12 for the job's scene, and raises whatever stopped the engine."""
+    try:
+        with blender_silenced():
+            bpy.ops.render.render(scene=job.scene_name)
+    except RuntimeError as error:
+        if not job.error:
+            raise InputError(f"Blender did not render the scene: {str(error).strip()}") from error
+    if job.error:
+        raise job.error
+
+
 class Batch:
     """Renders frames of the open file. It changes that file's render settings in memory, never on disk."""
 
@@ -73,9 +90,8 @@ class Batch:
             )
         if not any(layer.use for layer in scene.view_layers):
             raise InputError(f"no view layer of the scene '{scene.name}' is set to render")
-        render.engine = ENGINE_ID
-        render.use_compositing = render.use_sequencer = render.use_single_layer = render.use_multiview = False
-        render.use_freestyle = False
+        for name, value in ENGINE_ALONE.items():
+            setattr(render, name, value)
         self.folder = self._job.folder_for(scene)
 
     @contextmanager
@@ -107,15 +123,8 @@ class Batch:
                 claim.release()
 
     def _render_with_engine(self) -> tuple[Path, dict[str, Any]]:
-        job, reason = self._job, "it gave no reason"
-        job.written = None
-        try:
-            with blender_silenced():
-                bpy.ops.render.render(scene=self._scene.name)
-        except RuntimeError as error:
-            reason = str(error).strip()
-        if job.error:
-            raise job.error
-        if not job.written:
-            raise InputError(f"Blender did not render the scene: {reason}")
-        return job.written
+        self._job.written = None
+        run_engine(self._job)
+        if not self._job.written:
+            raise InputError("Blender did not render the scene")
+        return self._job.written

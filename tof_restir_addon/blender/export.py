@@ -174,7 +174,9 @@ class Exporter:
                 gathered.objects.append(objects[identity])
             elif obj.type == "LIGHT" and sensor.source == "scene":
                 if light := export_light(obj, channel, unit_m, self._warn):
-                    gathered.lights.append((instance_key(instance), instance.matrix_world.copy(), light))
+                    gathered.lights.append(
+                        (instance_key(instance), instance.matrix_world.copy(), replace(light, name=obj.name))
+                    )
             elif obj.type in _LEFT_OUT:
                 self._warn(f"object '{obj.name}' is {_LEFT_OUT[obj.type]}, which is left out; convert it to a mesh")
         return gathered

@@ -102,7 +102,7 @@ def render_view_layer(engine: Any, depsgraph: Any) -> None:
         return
     try:
         frame = job.render(depsgraph, engine.frame_set, _EngineMonitor(engine, job, layer), engine.is_animation)
-        if not job.monitor:
+        if frame and not job.monitor:
             show_frame(engine, layer, frame, shown_passes(frame.sensor, depsgraph.view_layer))
             engine.update_stats("", summary(frame.metadata))
     except RenderCancelledError as error:

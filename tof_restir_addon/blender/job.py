@@ -80,7 +80,7 @@ class Job:
             folder /= bpy.path.clean_name(scene.name)
         return folder if self.monitor else apart_from_blenders(folder, scene)
 
-    def render(self, depsgraph: Any, set_time: SetTime, monitor: Monitor, in_animation: bool) -> Frame:
+    def render(self, depsgraph: Any, set_time: SetTime, monitor: Monitor, in_animation: bool) -> Frame | None:
         """Renders the depsgraph's view layer, and writes the frame's file once every layer is there."""
         scene, layer = depsgraph.scene, depsgraph.view_layer.name
         path = frame_path(self.folder_for(scene), scene.frame_current)

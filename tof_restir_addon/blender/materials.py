@@ -8,13 +8,13 @@ import bpy
 import numpy as np
 
 from ..devices.layout import constant as kernel_constant
-from ..scene.materials import Closure, Input, Material, NormalMap
+from ..scene.materials import Closure, ClosureKind, Input, Material, NormalMap
 from .node_cursor import Cursor
 from .node_values import ValueReader
 from .signals import Baker, Signal, UnsupportedError, combine, constant, in_channel, one_channel
 
 #: Each shader's closure, and the sockets of its inputs.
-_SHADERS: dict[str, tuple[str, dict[str, str]]] = {
+_SHADERS: dict[str, tuple[ClosureKind, dict[str, str]]] = {
     "BSDF_DIFFUSE": ("diffuse", {}),
     "BSDF_GLOSSY": ("glossy", {"roughness": "Roughness"}),
     "BSDF_GLASS": ("glass", {"roughness": "Roughness", "ior": "IOR"}),
@@ -171,7 +171,7 @@ class _ShaderWalk:
                 self._bake(node, weight),
                 multiscatter=multiscatter,
                 **inputs,
-            )  # type: ignore[arg-type]
+            )
         )
 
     def _check_features(self, at: Cursor, shader: str) -> None:

@@ -120,7 +120,7 @@ class Viewport:
         """A viewport may not move time, so velocities are the change since the frame shown before."""
         scene, timeline = self._exporter.export_at_rest(depsgraph, camera, sensor), depsgraph.scene
         now = timeline.frame_current_final * timeline.render.fps_base / timeline.render.fps
-        self._timeline = [entry for entry in self._timeline if entry[0] != now][-1:] + [(now, scene)]
+        self._timeline = [*[entry for entry in self._timeline if entry[0] != now][-1:], (now, scene)]
         if not sensor.is_doppler or len(self._timeline) < 2:
             return scene
         then, earlier = self._timeline[0]

@@ -128,7 +128,7 @@ class ProgressBar(Monitor):
     def __init__(self, frames: int) -> None:
         layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         self._bar = tqdm(total=frames, bar_format=layout, leave=False, mininterval=0.1 if sys.stderr.isatty() else 5.0)
-        self._done, self._interrupted = 0, False
+        self._frames, self._done, self._interrupted = frames, 0, False
         self._earlier_handler = signal.signal(signal.SIGINT, self._interrupt)
 
     def _interrupt(self, *_: object) -> None:
@@ -142,7 +142,7 @@ class ProgressBar(Monitor):
         self._bar.set_description(f"frame {frame}", refresh=False)
 
     def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
-        self._bar.update(max(min(self._done + fraction, self._bar.total - 1e-9) - self._bar.n, 0))
+        self._bar.update(max(min(self._done + fraction, self._frames - 1e-9) - self._bar.n, 0))
 
     def note(self, message: str) -> None:
         tqdm.write(f"note: {message}", sys.stderr)

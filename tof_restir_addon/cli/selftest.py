@@ -61,7 +61,8 @@ def run(options: argparse.Namespace) -> int:
         agrees &= np.isclose(gpu["Range"], cpu["Range"], rtol=1e-4).mean() > 0.99
         failed += not agrees
         print(
-            f"{'ok  ' if agrees else 'FAIL'} {name}: pixels differ by {difference:.2%} (noise {noise:.2%}), totals by {total:.2%};"
+            f"{'ok  ' if agrees else 'FAIL'} {name}: pixels differ by {difference:.2%} (noise {noise:.2%}),"
+            f" totals by {total:.2%};"
             f" GPU {gpu.metadata['render_seconds']:.2f} s, CPU {cpu.metadata['render_seconds']:.2f} s"
         )
     print(f"{len(CASES) - failed} of {len(CASES)} cases agree")

@@ -1,6 +1,5 @@
 """Files that appear whole or not at all."""
 
-import os
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -27,7 +26,7 @@ def replacing(path: Path) -> Iterator[Path]:
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         yield temporary
-        os.replace(temporary, path)
+        temporary.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:

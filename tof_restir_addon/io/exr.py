@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import OpenEXR
 
 from ..arrays import Floats
 from ..declared import suggestion
@@ -15,6 +14,7 @@ from ..errors import InputError
 from ..render.frame import Frame, pass_channels, window_passes
 from ..render.metadata import FORMAT
 from ..sensor.preset_format import sensor_from_tables
+from . import scanlines
 from .atomic import replacing
 
 ATTRIBUTE = "tof_restir"
@@ -32,36 +32,26 @@ def write_exr(path: Path, layers: Mapping[str, Frame]) -> None:
         for name, letters in pass_channels(frame.sensor).items():
             image = frame[name].reshape(*frame[name].shape[:2], -1)
             for index, letter in enumerate(letters):
-                channels[f"{layer}.{name}.{letter}"] = np.ascontiguousarray(image[..., index], np.float32)
+                channels[f"{layer}.{name}.{letter}"] = image[..., index]
     first, *others = layers
     metadata = layers[first].metadata | {
         "view_layer": first,
         "other_layers": {name: layers[name].metadata for name in others},
     }
-    header = {
-        "type": OpenEXR.scanlineimage,
-        "compression": OpenEXR.ZIPS_COMPRESSION,
-        "BlenderMultiChannel": "Blender V2.55.1 and newer",  # by this Blender knows a multilayer file
-        ATTRIBUTE: json.dumps(metadata),
-    }
+    # Blender knows a multilayer file by the first of these.
+    texts = {"BlenderMultiChannel": "Blender V2.55.1 and newer", ATTRIBUTE: json.dumps(metadata)}
     with replacing(path) as temporary:
-        try:
-            OpenEXR.File(header, channels).write(str(temporary))
-        except RuntimeError as error:
-            raise InputError(f"cannot write {path}: {error}") from error
+        scanlines.write(temporary, channels, texts)
 
 
 def _load(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     try:
-        file = OpenEXR.File(str(path), separate_channels=True)
-        header, channels = file.header(), {name: channel.pixels for name, channel in file.channels().items()}
-    except (RuntimeError, ValueError, IndexError) as error:
-        raise InputError(f"{path} is damaged or is no EXR file") from error
-    if ATTRIBUTE not in header:
-        raise InputError(f"{path} was not written by ToF ReSTIR: it has no '{ATTRIBUTE}' attribute")
-    metadata = json.loads(header[ATTRIBUTE])
+        channels, text = scanlines.read(path, ATTRIBUTE)
+    except (scanlines.FormatError, OSError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    metadata = json.loads(text)
     if metadata["format"] > FORMAT:
         raise InputError(f"{path} has format {metadata['format']}, which needs a newer ToF ReSTIR")
     return metadata, channels
@@ -79,7 +69,7 @@ def _take_layer(channels: dict[str, Floats], layer: str, metadata: dict[str, Any
     others = {}
     for name, letters in passes.items():
         images = [letters[letter] for letter in sorted(letters, key=_CHANNEL_ORDER.find)]
-        others[name] = np.stack(images, axis=-1) if len(images) > 1 else images[0]
+        others[name] = np.stack(images, axis=-1) if len(images) > 1 else images[0].copy()
     return Frame(planes, others, metadata)
 
 

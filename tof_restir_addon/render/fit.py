@@ -1,6 +1,7 @@
 """Places a sensor's gate or bins where the scene's light is, from a tiny trial render."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -92,7 +93,9 @@ def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Se
     instances, source = scene.instances, stage.emitters[stage.emitters["chance"].argmax()]
     hits = stage.truth["hit"][np.isin(stage.truth["hit"]["instance"], rows)]
     hits = hits[:: 1 + len(hits) // 256]
-    places = [(hit["instance"], hit["primitive"], (1 - hit["u"] - hit["v"], hit["u"], hit["v"])) for hit in hits]
+    places: list[tuple[Any, Any, Any]] = [
+        (hit["instance"], hit["primitive"], (1 - hit["u"] - hit["v"], hit["u"], hit["v"])) for hit in hits
+    ]
 
     values = []
     for row, triangle, weights in places or [(row, None, None) for row in rows]:

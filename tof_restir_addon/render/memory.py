@@ -9,11 +9,11 @@ from ..sensor.meaning import readable_size
 _BYTES_PER_PIXEL = 160
 
 
-def output_bytes(resolution: tuple[int, int], windows: int) -> int:
+def output_bytes(resolution: tuple[int, ...], windows: int) -> int:
     return resolution[0] * resolution[1] * (4 * windows + _BYTES_PER_PIXEL)
 
 
-def require_memory(resolution: tuple[int, int], windows: int, device: Device | None = None, for_reuse: int = 0) -> None:
+def require_memory(resolution: tuple[int, ...], windows: int, device: Device | None = None, for_reuse: int = 0) -> None:
     """Without a device, checks only the host's part."""
     output = output_bytes(resolution, windows)
     if output + for_reuse < 1 << 24:
@@ -27,6 +27,7 @@ def require_memory(resolution: tuple[int, int], windows: int, device: Device | N
                 ", or use the method `path`" if need > output else ""
             )
             raise MemoryLimitError(
-                f"{resolution[0]} x {resolution[1]} pixels with {windows} gates or bins need {readable_size(need)} of {kind}"
+                f"{resolution[0]} x {resolution[1]} pixels with {windows} gates or bins "
+                f"need {readable_size(need)} of {kind}"
                 f"{' with reuse' if need > output else ''}, and {readable_size(free)} is free. {advice}"
             )

@@ -110,6 +110,7 @@ class Renderer:
             and scene.same_topology_as(history.reservoirs.stage.scene)
         ):
             history = None
+        workspace: Workspace | None
         if history:
             plan, workspace = history.plan, history.workspace
         else:

@@ -150,7 +150,7 @@ class Reuse:
         return {"kind": constant(kind), "slots": slots, "here": self._view, "there": other.view}
 
     def _pairings(self) -> Array:
-        """Pairs within square tiles at random offsets. No two pixels of a tile are over `radius_px` apart along an axis."""
+        """Pairs within square tiles at random offsets. A tile's side is a power of two, at most `radius_px` + 1."""
         tile = 1 << ((self._plan.radius_px + 1).bit_length() - 1)
         pairings = records("Pairing", constant("MAX_NEIGHBORS"))
         pairings["shift_x"], pairings["shift_y"] = self._random.integers(tile, size=(2, len(pairings)))

@@ -75,7 +75,10 @@ def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sens
     record = pack("Scene", camera=_camera_members(camera), **surfaces.members)
     emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights, surfaces.trees.bounds)
     emitter_buffer = device.upload(emitters)
-    top_speed = max(surfaces.top_speed, *(float(np.linalg.norm(item.pose.velocity)) for item in (camera, *lights)))
+    top_speed = max(
+        surfaces.top_speed,
+        *(float(np.linalg.norm(pose.velocity)) for pose in (camera.pose, *(light.pose for light in lights))),
+    )
     record["emitters"], record["emitter_count"] = emitter_buffer.address, len(emitters)
     record["velocity_noise"] = 1e-5 * top_speed
     if len(emitters):

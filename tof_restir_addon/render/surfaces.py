@@ -58,7 +58,8 @@ class MaterialTables:
         self.needs_albedos = any(c.kind != "diffuse" for material in self._materials for c in material.closures)
 
     def upload(self, device: Device, arrays: ArrayCache) -> dict[str, Any]:
-        materials, closures = [], []
+        materials: list[tuple[object, ...]] = []
+        closures: list[tuple[object, ...]] = []
         for material in self._materials:
             normal_map = material.normal_map
             channels = [self._input(channel) for channel in (normal_map.channels if normal_map else [Input()] * 3)]

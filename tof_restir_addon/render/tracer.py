@@ -14,7 +14,7 @@ from ..devices.base import Buffer, Device
 from ..devices.bvh import Bvh, build_bvh, build_triangle_bvh
 from ..devices.embree import Embree, EmbreeInstances, EmbreeMesh
 from ..devices.layout import constant, fill, records
-from ..scene.model import Scene
+from ..scene.model import Mesh, Scene
 
 
 @dataclass(eq=False)
@@ -37,7 +37,7 @@ class Group:
 class Merged:
     group: Group
     rows: Array
-    positions: list[Floats]
+    meshes: list[Mesh]
     to_world: Array
     first_triangles: Array
     owners: Buffer
@@ -105,9 +105,16 @@ class TreeBuilder:
     def _merge(self, scene: Scene, rows: Array, to_world: Array) -> Merged | None:
         meshes = [scene.meshes[index] for index in scene.instances.mesh[rows]]
         kept = self._merged
-        if kept and np.array_equal(kept.rows, rows) and np.array_equal(kept.to_world, to_world):
-            if all(mesh.positions is positions for mesh, positions in zip(meshes, kept.positions, strict=True)):
-                return kept
+        if (
+            kept
+            and np.array_equal(kept.rows, rows)
+            and np.array_equal(kept.to_world, to_world)
+            and all(
+                a.positions is b.positions and a.triangles is b.triangles
+                for a, b in zip(meshes, kept.meshes, strict=True)
+            )
+        ):
+            return kept
         self._merged = None
         if meshes:
             vertex_counts = [len(mesh.positions) for mesh in meshes]
@@ -117,9 +124,7 @@ class TreeBuilder:
             triangles = [mesh.triangles + offset for mesh, offset in zip(meshes, offsets, strict=False)]
             group = self._group(np.concatenate(positions), np.concatenate(triangles))
             owners = self._device.upload(np.repeat(rows.astype(np.uint32), counts))
-            self._merged = Merged(
-                group, rows, [mesh.positions for mesh in meshes], to_world, counts.cumsum() - counts, owners
-            )
+            self._merged = Merged(group, rows, meshes, to_world, counts.cumsum() - counts, owners)
         return self._merged
 
     def _own_groups(self, scene: Scene, indices: Array) -> list[Group]:

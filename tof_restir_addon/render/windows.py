@@ -84,7 +84,7 @@ def windows_of(sensor: Sensor) -> Windows:
     farthest = np.abs(windows.centers).max()
     if windows.width < 1e-6 * farthest:
         raise InputError(
-            f"a width of {sensor.width:g} is too narrow to resolve at {farthest / unit:g}: paths are measured in single "
-            "precision, so a gate or bin must span at least a millionth of its position"
+            f"a width of {sensor.width:g} is too narrow to resolve at {farthest / unit:g}: "
+            "paths are measured in single precision, so a gate or bin must span at least a millionth of its position"
         )
     return windows

@@ -50,6 +50,23 @@ def cube_faces() -> Array:
     return np.concatenate([positive, -positive[:, ::-1]])
 
 
+def grid_mesh(points: Array) -> Mesh:
+    """Triangles over an array of shape (rows, columns, 3)."""
+    rows, columns = points.shape[:2]
+    corner = (np.arange(rows - 1)[:, None] * columns + np.arange(columns - 1)).reshape(-1, 1, 1)
+    triangles = corner + np.array([[0, columns, columns + 1], [0, columns + 1, 1]])
+    return Mesh(points.reshape(-1, 3).astype(np.float32), triangles.reshape(-1, 3).astype(np.uint32))
+
+
+def bumpy_ball(steps: int = 96, bumps: float = 0.04) -> Mesh:
+    """A unit sphere with ripples, of about 4 steps² triangles."""
+    theta, phi = np.meshgrid(np.linspace(0, np.pi, steps), np.linspace(0, 2 * np.pi, 2 * steps), indexing="ij")
+    radius = 1 + bumps * np.sin(5 * theta) ** 2 * np.sin(4 * phi)
+    return grid_mesh(
+        radius[..., None] * np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
+    )
+
+
 @dataclass(frozen=True)
 class Part:
     mesh: Mesh
@@ -58,7 +75,8 @@ class Part:
 
 
 def assemble(parts: Sequence[Part], camera: Camera, lights: Sequence[Light] = ()) -> Scene:
-    meshes, materials = (list(dict.fromkeys(items)) for items in ([p.mesh for p in parts], [p.material for p in parts]))
+    meshes = list(dict.fromkeys(part.mesh for part in parts))
+    materials = list(dict.fromkeys(part.material for part in parts))
     count = len(parts)
     instances = Instances(
         names=tuple(f"Part {index}" for index in range(count)),

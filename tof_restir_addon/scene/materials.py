@@ -6,6 +6,7 @@ from typing import Literal
 from ..arrays import Floats
 
 Pair = tuple[float, float]
+ClosureKind = Literal["diffuse", "glossy", "glass", "principled"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Closure:
-    kind: Literal["diffuse", "glossy", "glass", "principled"] = "diffuse"
+    kind: ClosureKind = "diffuse"
     color: Input = Input(0.8)
     weight: Input = Input(1.0)
     roughness: Input = Input(0.5)

@@ -80,6 +80,7 @@ class Light:
     strength: float
     half_angle_rad: float = 0.0
     blend: float = 0.0
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)

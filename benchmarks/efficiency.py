@@ -1,0 +1,168 @@
+"""Efficiency against mitransient, and of the methods against each other."""
+
+import json
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+from harness import BOUNCES, STAIRCASE_GATE, Case, LargeScenes, Result, cornell, export_frames, peak_memory_mib, table
+from mitransient_baseline import Mitransient
+
+from tof_restir import Settings
+from tof_restir.tof_restir_addon.render.renderer import Monitor
+
+_BASELINE_SAMPLES = 32
+
+
+def _mitransient(case: Case) -> Mitransient:
+    scene = case.scenes[-1]
+    _, stage = case.renderer.stage(scene, case.sensor, Settings(), Monitor())
+    return Mitransient(scene, case.sensor, stage.emitters[0], BOUNCES)
+
+
+def _baseline(case: Case) -> Result:
+    renderer = _mitransient(case)
+    renderer.render(_BASELINE_SAMPLES, 99)
+    return case.judge(partial(renderer.render, _BASELINE_SAMPLES), runs=3)
+
+
+def _peak_memory(renderer: str) -> float:
+    """In MiB, of a process of its own that opens the scene and renders the histogram."""
+    output = subprocess.run([sys.executable, __file__, renderer], capture_output=True, text=True, check=True).stdout
+    return float(json.loads(output.splitlines()[-1]))
+
+
+def against_mitransient(large: LargeScenes) -> str:
+    """Default settings on the CPU, beside mitransient on the same cores."""
+    cases = {
+        "`cornell_laser-gated`, 256 x 256": (cornell("cornell_laser-gated", 256, 1, 6), 2.0, 40),
+        "`cornell_point-transient`, 256 x 256 x 64": (cornell("cornell_point-transient", 256, 1, 6), 2.0, 3),
+        "`cornell_moving-gated`, eighth frame, 256 x 256, 0.25 s a frame": (
+            cornell("cornell_moving-gated", 256, 8, 4),
+            0.25,
+            60,
+        ),
+    }
+    if large.staircase:
+        cases["`staircase_grey-gated`, 180 x 320"] = (
+            Case(export_frames(large.staircase), STAIRCASE_GATE, (180, 320), 6),
+            3.0,
+            20,
+        )
+    rows = []
+    for name, (case, seconds, target) in cases.items():
+        ours, theirs = case.measure(seconds, 3, device="cpu"), _baseline(case)
+        rows.append(
+            (
+                name,
+                ours.efficiency / theirs.efficiency,
+                target,
+                ours.mse,
+                ours.mape,
+                ours.seconds,
+                theirs.mse,
+                theirs.mape,
+                theirs.seconds,
+            )
+        )
+    header = ("case", "efficiency over mitransient's", "target", "MSE", "MAPE", "s", "its MSE", "its MAPE", "its s")
+    ours_mib, theirs_mib, opened_mib = map(_peak_memory, ("ours", "mitransient", "neither"))
+    return table(header, rows) + (
+        f"\nPeak memory for the histogram: {ours_mib:,.0f} MiB against mitransient's {theirs_mib:,.0f} MiB. "
+        f"In both, {opened_mib:,.0f} MiB are Blender and the opened scene.\n"
+    )
+
+
+def methods(large: LargeScenes) -> str:
+    """Each method at equal time on `cornell_laser-gated`, 256 x 256."""
+    case = cornell("cornell_laser-gated", 256, 1, 6)
+    baseline = _baseline(case)
+    choices = [
+        ("path", "direct"),
+        ("naive", "direct"),
+        ("restir", "direct"),
+        ("path", "auto"),
+        ("path", "source"),
+        ("naive", "auto"),
+        ("restir", "auto"),
+    ]
+    rows = []
+    for method, init in choices:
+        result = case.measure(2.0, method=method, init=init, device="cpu")
+        label = f"{init} ({result.metadata['init']})" if init == "auto" else init
+        rows.append((method, label, result.mse, result.mape, result.seconds, result.efficiency / baseline.efficiency))
+    return table(("method", "init", "MSE", "MAPE", "s", "efficiency over mitransient's"), rows)
+
+
+def animations(large: LargeScenes) -> str:
+    """Reuse across frames against path tracing, at equal time per frame. The last frame is judged."""
+    swept = cornell("cornell_laser-gated", 256, 4, 8, width_m=0.01, sweep_m=0.01)
+    cases: dict[str, tuple[Case, dict[str, Any]]] = {
+        "`cornell_laser`, a gate 0.01 wide swept by 0.01 a frame, 32 paths": (swept, {"samples": 32}),
+        "`cornell_moving-gated`, 4 paths": (cornell("cornell_moving-gated", 256, 8, 4), {"samples": 4}),
+        "`cornell_doppler-doppler_gated`, 4 paths": (
+            cornell("cornell_doppler-doppler_gated", 256, 4, 6),
+            {"samples": 4},
+        ),
+    }
+    rows = []
+    for name, (case, budget) in cases.items():
+        ours = case.measure(method="restir", temporal="on", **budget)
+        others = [case.measure(ours.seconds, method="path", init=init) for init in ("auto", "direct")]
+        others.append(case.measure(method="restir", temporal="off", **budget))
+        rows.append((name, ours.mse, ours.seconds, *(ours.efficiency / other.efficiency for other in others)))
+    return table(
+        (
+            "case, 256 x 256",
+            "MSE",
+            "s a frame",
+            "gain over `path`",
+            "over `path --init direct`",
+            "over `--no-temporal`",
+        ),
+        rows,
+    )
+
+
+def histograms(large: LargeScenes) -> str:
+    """MSE x seconds for `cornell_moving`, 64 x 64, fourth frame, 4 paths a pixel, bins of 0.05 m. Lower is better."""
+    kinds: dict[str, dict[str, Any]] = {
+        "no reuse": {"method": "path"},
+        "temporal": {"temporal": "on", "spatial_reuse": "off"},
+        "spatial": {"temporal": "off", "spatial_reuse": "on"},
+        "bins": {"temporal": "off", "spatial_reuse": "off", "bin_reuse": True},
+        "all three": {"temporal": "on", "spatial_reuse": "on", "bin_reuse": True},
+    }
+    rows = []
+    for bins in (4, 8, 16, 32, 64):
+        case = cornell("cornell_moving-transient", 64, 4, 1.0, start_m=16.2, bin_width_m=0.05, bins=bins)
+        rows.append((bins, *(1 / case.measure(runs=4, samples=4, **options).efficiency for options in kinds.values())))
+    return table(("bins", *kinds), rows)
+
+
+def automatic(large: LargeScenes) -> str:
+    """`auto` against each explicit method and init, at the reference cases' own size. 1 is the best of them."""
+    names: tuple[str, ...] = ("laser-gated", "specular-gated", "moving-gated", "doppler-doppler_gated")
+    names += ("point-transient", "specular-transient", "moving-transient", "doppler-doppler_spectrum")
+    cases = {name: cornell(f"cornell_{name}", 64, 1, 2.0) for name in names}
+    if large.staircase:
+        cases["staircase"] = Case(export_frames(large.staircase), STAIRCASE_GATE, (72, 128))
+    choices = [("path", "auto"), ("path", "source"), ("naive", "auto"), ("restir", "direct"), ("restir", "auto")]
+    rows = []
+    for name, case in cases.items():
+        explicit = [case.measure(0.4, 3, method=method, init=init).efficiency for method, init in choices]
+        chosen = case.measure(0.4, 3)
+        rows.append(
+            (name, chosen.metadata["method"], *(value / max(explicit) for value in (chosen.efficiency, *explicit)))
+        )
+    return table(("case", "`auto` picks", "`auto`", *(f"{method}, {init}" for method, init in choices)), rows)
+
+
+if __name__ == "__main__":
+    histogram = cornell("cornell_point-transient", 256)
+    if sys.argv[1] == "ours":
+        histogram.render(samples=_BASELINE_SAMPLES, device="cpu")
+    elif sys.argv[1] == "mitransient":
+        _mitransient(histogram).render(_BASELINE_SAMPLES, 0)
+    print(peak_memory_mib())

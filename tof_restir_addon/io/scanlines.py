@@ -1,0 +1,129 @@
+"""OpenEXR files of one part, with 32-bit float channels and lossless ZIPS compression.
+
+The `OpenEXR` wheel cannot do this inside a Blender executable on Linux: its calls bind to the other version
+of the library that Blender has loaded, and crash. The tests hold this module to that wheel.
+"""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ..arrays import Floats
+
+_MAGIC, _VERSION, _LONG_NAMES = 20000630, 2, 0x400
+_FLOAT, _ZIPS = 2, 2
+_CHANNEL = struct.Struct("<iB3xii")  # type, linear, and the sampling along x and y
+_VALUES_AT_ONCE = 1 << 20
+
+
+class FormatError(ValueError):
+    """The file is not what `write` makes."""
+
+
+def _attribute(name: str, kind: str, value: bytes) -> bytes:
+    return f"{name}\0{kind}\0".encode() + struct.pack("<i", len(value)) + value
+
+
+def _compressed(raw: bytes) -> bytes:
+    """Even bytes, then odd ones, as differences, deflated. A line that does not shrink stays as it is."""
+    values = np.frombuffer(raw, np.uint8).reshape(-1, 2).T.flatten()
+    values[1:] = np.diff(values) + np.uint8(128)
+    packed = zlib.compress(values, 1)
+    return packed if len(packed) < len(raw) else raw
+
+
+def _expanded(packed: bytes, size: int) -> Floats:
+    if len(packed) == size:
+        return np.frombuffer(packed, "<f4")
+    values = np.frombuffer(zlib.decompressobj().decompress(packed, size + 1), np.uint8).copy()
+    values[1:] -= np.uint8(128)
+    return np.cumsum(values, dtype=np.uint8).reshape(2, size // 2).T.flatten().view("<f4")
+
+
+def write(path: Path, channels: Mapping[str, Floats], texts: Mapping[str, str]) -> None:
+    """`channels` are images of one size, top row first, and `texts` become string attributes."""
+    names = sorted(channels, key=str.encode)
+    images = [channels[name] for name in names]
+    height, width = images[0].shape
+    window = struct.pack("<4i", 0, 0, width - 1, height - 1)
+    header = [
+        struct.pack("<ii", _MAGIC, _VERSION | _LONG_NAMES),
+        _attribute("channels", "chlist", b"".join(f"{name}\0".encode() + _CHANNEL.pack(_FLOAT, 0, 1, 1) for name in names) + b"\0"),
+        _attribute("compression", "compression", bytes([_ZIPS])),
+        _attribute("dataWindow", "box2i", window),
+        _attribute("displayWindow", "box2i", window),
+        _attribute("lineOrder", "lineOrder", b"\0"),
+        _attribute("pixelAspectRatio", "float", struct.pack("<f", 1)),
+        _attribute("screenWindowCenter", "v2f", struct.pack("<2f", 0, 0)),
+        _attribute("screenWindowWidth", "float", struct.pack("<f", 1)),
+        *(_attribute(name, "string", text.encode()) for name, text in texts.items()),
+        b"\0",
+    ]
+    rows, offsets = max(_VALUES_AT_ONCE // (width * len(images)), 4), []
+    with path.open("wb") as file, ThreadPoolExecutor(4) as pool:
+        table = file.write(b"".join(header))
+        file.seek(table + 8 * height)
+        for first in range(0, height, rows):
+            lines = np.stack([image[first : first + rows] for image in images], axis=1, dtype="<f4")
+            for row, packed in enumerate(pool.map(_compressed, (line.tobytes() for line in lines)), first):
+                offsets.append(file.tell())
+                file.write(struct.pack("<ii", row, len(packed)) + packed)
+        file.seek(table)
+        file.write(np.array(offsets, "<u8").tobytes())
+
+
+def _name(file: BinaryIO) -> str:
+    name = b""
+    while (byte := file.read(1)) != b"\0":
+        if not byte or len(name) > 255:
+            raise FormatError("its header is cut off")
+        name += byte
+    return name.decode()
+
+
+def _channel_names(listing: bytes) -> list[str]:
+    names, start = [], 0
+    while listing[start]:
+        end = listing.index(0, start)
+        names.append(listing[start:end].decode())
+        if _CHANNEL.unpack_from(listing, end + 1)[0] != _FLOAT:
+            raise FormatError("it has been saved again with other than 32-bit floats")
+        start = end + 1 + _CHANNEL.size
+    return names
+
+
+def _read_header(file: BinaryIO) -> dict[str, tuple[str, bytes]]:
+    if file.read(8)[:4] != struct.pack("<i", _MAGIC):
+        raise FormatError("it is no EXR file")
+    attributes = {}
+    while name := _name(file):
+        attributes[name] = _name(file), file.read(struct.unpack("<I", file.read(4))[0])
+    return attributes
+
+
+def read(path: Path, needed_text: str) -> tuple[dict[str, Floats], str]:
+    """The channels, and the string attribute that the file must have."""
+    try:
+        with path.open("rb") as file:
+            header = _read_header(file)
+            if needed_text not in header:
+                raise FormatError(f"it was not written by ToF ReSTIR, as it has no '{needed_text}' attribute")
+            if header["compression"][1] != bytes([_ZIPS]) or "tiles" in header:
+                raise FormatError("it has been saved again with other than ZIPS scanlines")
+            names = _channel_names(header["channels"][1])
+            left, top, right, bottom = struct.unpack("<4i", header["dataWindow"][1])
+            images = np.empty((len(names), bottom - top + 1, right - left + 1), np.float32)
+            for row, offset in enumerate(struct.unpack(f"<{images.shape[1]}Q", file.read(8 * images.shape[1]))):
+                file.seek(offset + 4)
+                line = _expanded(file.read(struct.unpack("<I", file.read(4))[0]), images[:, row].nbytes)
+                images[:, row] = line.reshape(len(names), -1)
+            return dict(zip(names, images, strict=True)), header[needed_text][1].decode()
+    except FormatError:
+        raise
+    except (ValueError, LookupError, OverflowError, struct.error, zlib.error) as error:
+        raise FormatError("it is damaged") from error

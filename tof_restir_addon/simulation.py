@@ -1,0 +1,164 @@
+"""The frame loop for scripts: closed loops and data sets."""
+
+import math
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+from .declared import suggestion
+from .errors import InputError
+from .render.fit import fit_window
+from .render.frame import Frame
+from .render.renderer import Monitor, Renderer
+from .render.settings import Settings
+from .scene.assembly import looking_at
+from .scene.model import Pose
+from .sensor.model import Sensor
+from .sensor.presets import load_sensor
+
+
+class _Warner(Monitor):
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
+
+
+def _array(name: str, values: ArrayLike, shape: tuple[int, ...] = (3,)) -> Array:
+    try:
+        array = np.array(values, np.float64)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise InputError(f"{name} must be {' x '.join(map(str, shape))} finite numbers, not {values!r}")
+    return array
+
+
+class Simulation:
+    """A scene that is exported once and then rendered frame after frame, with history kept and no file written.
+
+    Between frames, assign to `sensor` or `settings`, or call `set_pose`, `aim_at` or `go_to`. Positions are in
+    metres, in Blender's world space.
+    """
+
+    def __init__(
+        self,
+        blend: str | os.PathLike[str] | None = None,
+        sensor: Sensor | str | os.PathLike[str] | None = None,
+        settings: Settings | None = None,
+    ) -> None:
+        """Opens `blend`, or takes the scene that is open in bpy. Without `sensor` or `settings`, the file's hold."""
+        from .blender.batch import open_blend
+        from .blender.capture import Capture
+
+        chosen = sensor if sensor is None or isinstance(sensor, Sensor) else load_sensor(sensor)
+        if blend is not None:
+            open_blend(Path(blend))
+        self._monitor, self._renderer = _Warner(), Renderer()
+        self._capture = Capture(self._monitor)
+        captured = self._capture.capture(None, chosen.channel if chosen else None)
+        self._scene, self._lens = captured.scene, captured.lens
+        self.sensor: Sensor = chosen or captured.sensor
+        self.settings: Settings = settings or captured.settings
+        #: The number of the next frame. It seeds the noise and sweeps the gate, and `render` adds 1 to it.
+        self.frame: int = captured.frame
+        self._channel = self.sensor.channel
+        if not chosen and captured.fits_window:
+            self.fit_window()
+
+    def render(self) -> Frame:
+        if self.sensor.channel != self._channel:
+            raise InputError("the sensor's channel is baked into the materials; make a new Simulation for another")
+        scene = replace(self._scene, camera=self._lens.camera_for(self.sensor))
+        frame = self._renderer.render(scene, self.sensor, self.settings, self.frame, self._monitor)
+        self.frame += 1
+        return frame
+
+    def go_to(self, frame: int) -> None:
+        """Takes the scene from this frame of Blender's timeline. That replaces any poses set by hand."""
+        captured = self._capture.capture(frame, self._channel)
+        self._scene, self._lens, self.frame = captured.scene, captured.lens, frame
+
+    def forget_history(self) -> None:
+        """Makes the next frame's noise independent of the frames before."""
+        self._renderer.forget_history()
+
+    def fit_window(self) -> None:
+        """Moves the sensor's gate or bins to where the light is."""
+        scene = replace(self._scene, camera=self._lens.camera_for(self.sensor))
+        self.sensor = fit_window(self._renderer, scene, self.sensor, self.settings, self._monitor)
+
+    def aim_at(self, target: ArrayLike) -> None:
+        """Turns the sensor's own laser or flood towards a point."""
+        if self.sensor.source == "scene":
+            raise InputError("the sensor has no source of its own to aim; use set_pose on a light")
+        pose = self._lens.pose
+        x, y, z = pose.to_world[:, :3].T @ (_array("target", target) - pose.position) - self.sensor.offset_m
+        self.sensor = replace(
+            self.sensor, aim_deg=(math.degrees(math.atan2(x, -z)), math.degrees(math.atan2(y, math.hypot(x, z))))
+        )
+
+    def set_pose(
+        self,
+        name: str,
+        position: ArrayLike | None = None,
+        *,
+        rotation: ArrayLike | None = None,
+        look_at: ArrayLike | None = None,
+        velocity: ArrayLike = (0.0, 0.0, 0.0),
+    ) -> None:
+        """Places the camera, a light or an object by its name. Its scale stays, and its children do not follow.
+
+        `rotation` is a 3 x 3 matrix, and `look_at` instead turns its -z axis to a point. `velocity`, in m/s,
+        is what Doppler sees; it moves nothing.
+        """
+
+        def changed(old: Array) -> Pose:
+            new, motion = old.copy(), np.zeros((3, 4))
+            motion[:, 3] = _array("velocity", velocity)
+            if position is not None:
+                new[:, 3] = _array("position", position)
+            if rotation is not None or look_at is not None:
+                scale = np.linalg.norm(old[:, :3], axis=0) * (math.copysign(1, np.linalg.det(old[:, :3])), 1, 1)
+                new[:, :3] = _turn(new[:, 3], rotation, look_at) * scale
+            return Pose(new, motion)
+
+        scene, instances = self._scene, self._scene.instances
+        lights = [light.name for light in scene.lights]
+        if name == self._lens.name:
+            self._lens = replace(self._lens, pose=changed(self._lens.pose.to_world))
+        elif (lights.count(name) + instances.names.count(name)) != 1:
+            if name in (*lights, *instances.names):
+                raise InputError(f"'{name}' is instanced several times, so it has no one pose")
+            raise InputError(
+                f"the scene has no '{name}'.{suggestion(name, [self._lens.name, *lights, *instances.names])}"
+            )
+        elif name in lights:
+            moved = tuple(
+                replace(light, pose=changed(light.pose.to_world)) if light.name == name else light
+                for light in scene.lights
+            )
+            self._scene = replace(scene, lights=moved)
+        else:
+            row = instances.names.index(name)
+            pose = changed(instances.to_world[row])
+            to_world, motion, animated = instances.to_world.copy(), instances.motion.copy(), instances.animated.copy()
+            to_world[row], motion[row], animated[row] = pose.to_world, pose.motion, True
+            self._scene = replace(
+                scene, instances=replace(instances, to_world=to_world, motion=motion, animated=animated)
+            )
+
+
+def _turn(position: Array, rotation: ArrayLike | None, look_at: ArrayLike | None) -> Array:
+    if look_at is not None:
+        if rotation is not None or np.array_equal(target := _array("look_at", look_at), position):
+            raise InputError("look_at takes the place of rotation, and must differ from the position")
+        return looking_at(position, target).to_world[:, :3]
+    assert rotation is not None
+    matrix = _array("rotation", rotation, (3, 3))
+    if not np.allclose(matrix @ matrix.T, np.eye(3), atol=1e-4):
+        raise InputError("rotation must be a rotation matrix, without scale")
+    return matrix
