@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .tof_restir_addon.errors import DeviceError, InputError, TofError
     from .tof_restir_addon.io.exr import read, read_layers
+    from .tof_restir_addon.io.points import point_cloud, write_ply
     from .tof_restir_addon.render.frame import Frame
+    from .tof_restir_addon.render.readout import add_noise
     from .tof_restir_addon.render.settings import Settings
     from .tof_restir_addon.sensor.model import Sensor
     from .tof_restir_addon.sensor.presets import load_sensor, save_sensor
@@ -25,16 +27,21 @@ __all__ = [
     "Settings",
     "Simulation",
     "TofError",
+    "add_noise",
     "load_sensor",
+    "point_cloud",
     "read",
     "read_layers",
     "register",
     "save_sensor",
     "unregister",
+    "write_ply",
 ]
 _HOMES = {
     "errors": ("DeviceError", "InputError", "TofError"),
     "io.exr": ("read", "read_layers"),
+    "io.points": ("point_cloud", "write_ply"),
+    "render.readout": ("add_noise",),
     "render.frame": ("Frame",),
     "render.settings": ("Settings",),
     "simulation": ("Simulation",),

@@ -93,9 +93,10 @@ def _api_overhead() -> float:
     times = []
     for index in range(200):
         with _Stopwatch((CpuDevice, "launch")) as kernels:
-            times.append(
-                _seconds(lambda: (simulation.aim_at((index / 1000, 1, 1.7)), simulation.render())) - kernels.seconds
-            )  # type: ignore[func-returns-value]
+            start = time.perf_counter()
+            simulation.aim_at((index / 1000, 1, 1.7))
+            simulation.render()
+            times.append(time.perf_counter() - start - kernels.seconds)
     return float(np.median(times))
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import OpenEXR
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 from scenes import render, wall_scene
 from staging import add_camera
@@ -115,7 +115,14 @@ def values_of(declaration):
 
 @st.composite
 def sensors(draw):
-    sensor = Sensor(**{name: draw(values_of(declaration)) for name, declaration in SENSOR_SETTINGS.items()})
+    values = {name: draw(values_of(declaration)) for name, declaration in SENSOR_SETTINGS.items()}
+    values["frequencies_mhz"] = [
+        0.5 * multiple for multiple in draw(st.lists(st.integers(1, 256), min_size=1, max_size=3))
+    ]
+    try:
+        sensor = Sensor(**values)
+    except InputError:  # settings that exclude each other
+        reject()
     return Sensor(**{name: getattr(sensor, name) for name in SENSOR_SETTINGS if sensor.applies(name)})
 
 
@@ -154,7 +161,9 @@ def test_the_openexr_library_reads_what_we_write_and_we_read_what_it_writes(tmp_
     channels = {"Ébène.Noise.X": noise, "Z" * 70 + ".Ramp.X": np.indices(shape, np.float32)[1], "A.Zero.X": 0 * noise}
     scanlines.write(tmp_path / "ours.exr", channels, {"note": "é"})
     ours = OpenEXR.File(str(tmp_path / "ours.exr"), separate_channels=True)
-    OpenEXR.File({"compression": OpenEXR.ZIPS_COMPRESSION, "note": "é"}, dict(channels)).write(str(tmp_path / "theirs.exr"))
+    OpenEXR.File({"compression": OpenEXR.ZIPS_COMPRESSION, "note": "é"}, dict(channels)).write(
+        str(tmp_path / "theirs.exr")
+    )
     theirs, note = scanlines.read(tmp_path / "theirs.exr", "note")
     assert note == ours.header()["note"] == "é"
     for name, image in channels.items():

@@ -112,7 +112,7 @@ def _draw_overlay() -> None:
     column, row = min(_state.pixel[0], width - 1), min(_state.pixel[1], height - 1)
     mark_point(*context.region.view2d.view_to_region((column + 0.5) / width, 1 - (row + 0.5) / height, clip=False))
     axis, unit = _axis(frame, context)
-    labels = (f"{axis[0]:.5g}", f"{'Doppler shift' if unit == 'MHz' else 'Path'} ({unit})", f"{axis[-1]:.5g}")
+    labels = (f"{axis[0]:.5g}", f"{'Frequency' if unit == 'MHz' else 'Path'} ({unit})", f"{axis[-1]:.5g}")
     current = min(context.window_manager.tof_restir.bin, count - 1)
     sidebar = next(region.width for region in context.area.regions if region.type == "UI")
     draw_plot(
@@ -195,6 +195,39 @@ class TOF_RESTIR_OT_close_plot(bpy.types.Operator):
         return {"FINISHED"}
 
 
+class TOF_RESTIR_OT_add_point_cloud(CheckedOperator, bpy.types.Operator):
+    """Add the last render's ranges to the scene, as an object with a vertex for each pixel"""
+
+    bl_idname = "tof_restir.add_point_cloud"
+    bl_label = "Add Point Cloud"
+    bl_options = {"UNDO"}
+    __annotations__ = {
+        "range_pass": bpy.props.EnumProperty(
+            name="Range",
+            items=[
+                ("Range", "True Range", "Where the surfaces are"),
+                ("SensorRange", "Sensed Range", "Where a continuous-wave camera or a SPAD finds them"),
+                (
+                    "NoisySensorRange",
+                    "Sensed Range with Noise",
+                    "Where a continuous-wave camera with a detector finds them",
+                ),
+            ],
+        )
+    }
+
+    def run(self, context: Any) -> None:
+        from ..tof_restir_addon.blender.export import unit_in_metres
+        from ..tof_restir_addon.io.points import point_cloud
+
+        frame = _load(context.scene)
+        points = point_cloud(frame, self.range_pass) / unit_in_metres(context.scene)
+        mesh = bpy.data.meshes.new(f"{self.range_pass} {frame.metadata['frame']:04d}")
+        mesh.vertices.add(len(points))
+        mesh.vertices.foreach_set("co", points.astype(np.float32).ravel())
+        context.scene.collection.objects.link(bpy.data.objects.new(mesh.name, mesh))
+
+
 class TOF_RESTIR_PT_inspector(bpy.types.Panel):
     bl_label = "Last Render"
     bl_space_type = "IMAGE_EDITOR"
@@ -220,6 +253,7 @@ class TOF_RESTIR_PT_inspector(bpy.types.Panel):
         row.operator("tof_restir.plot_pixel", icon="EYEDROPPER")
         if _state.pixel:
             row.operator("tof_restir.close_plot", text="", icon="X")
+        layout.operator_menu_enum("tof_restir.add_point_cloud", "range_pass")
 
 
 CLASSES = (
@@ -227,6 +261,7 @@ CLASSES = (
     TOF_RESTIR_OT_show_bins,
     TOF_RESTIR_OT_plot_pixel,
     TOF_RESTIR_OT_close_plot,
+    TOF_RESTIR_OT_add_point_cloud,
     TOF_RESTIR_PT_inspector,
 )
 

@@ -61,15 +61,18 @@ class TOF_RESTIR_PT_sensor(_CameraPanel, bpy.types.Panel):
         layout, group = self.split_layout(), context.camera.tof_restir
         follows = fits_window(context.camera)
         layout.prop(group, "measurement")
-        layout.prop(group, "fit_window")
+        has_window = group.measurement != "cw"
+        if has_window:
+            layout.prop(group, "fit_window")
         if group.measurement.startswith("doppler"):
             layout.prop(group, "wavelength_nm")
-        else:
+        elif has_window:
             layout.row().prop(group, "length_unit", expand=True)
         _draw_table(layout, group, "measurement", ("measurement", *(WINDOW_SETTINGS if follows else ())))
-        row = layout.row(align=True)
-        row.operator("tof_restir.fit_to_scene")
-        row.operator("tof_restir.gate_on_object")
+        if has_window:
+            row = layout.row(align=True)
+            row.operator("tof_restir.fit_to_scene")
+            row.operator("tof_restir.gate_on_object")
         try:
             self._draw_meaning(layout.box(), context.scene, sensor_of(context.camera), follows)
         except InputError as error:
@@ -99,6 +102,18 @@ class TOF_RESTIR_PT_source(_CameraPanel, bpy.types.Panel):
         if not group.measurement.startswith("doppler"):
             layout.prop(group, "wavelength_nm")
         layout.prop(group, "channel")
+
+
+class TOF_RESTIR_PT_detector(_CameraPanel, bpy.types.Panel):
+    bl_label = "Detector"
+    bl_parent_id = "TOF_RESTIR_PT_sensor"
+
+    def draw(self, context: Any) -> None:
+        group = context.camera.tof_restir
+        unused = ("jitter_ps",) * (group.measurement != "transient") + ("pulses",) * (
+            group.measurement not in ("gated", "transient")
+        )
+        _draw_table(self.split_layout(), group, "detector", unused)
 
 
 class TOF_RESTIR_PT_optics(_CameraPanel, bpy.types.Panel):
@@ -142,6 +157,7 @@ class TOF_RESTIR_PT_material(EnginePanel, bpy.types.Panel):
 CLASSES = (
     TOF_RESTIR_PT_sensor,
     TOF_RESTIR_PT_source,
+    TOF_RESTIR_PT_detector,
     TOF_RESTIR_PT_optics,
     TOF_RESTIR_PT_light,
     TOF_RESTIR_PT_material,

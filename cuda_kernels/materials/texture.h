@@ -16,12 +16,16 @@ DEVICE int texel_index(int i, int size, uint extension)
     }
 }
 
-DEVICE float texel(const Texture &texture, int x, int y)
+DEVICE Vec3 texel(const Texture &texture, int x, int y)
 {
-    return (x | y) < 0 ? 0.0f : texture.texels[uint(y) * texture.width + uint(x)];
+    if ((x | y) < 0) return {0.0f, 0.0f, 0.0f};
+    const uint index = uint(y) * texture.width + uint(x);
+    if (!texture.srgb) return {static_cast<const float *>(texture.texels)[index], 0.0f, 0.0f};
+    const uint8 *bytes = static_cast<const uint8 *>(texture.texels) + 4ull * index;
+    return {float(bytes[0]), float(bytes[1]), float(bytes[2])};
 }
 
-DEVICE float filter_texture(const Texture &texture, Vec2 mesh_uv)
+DEVICE Vec3 filter_texture(const Texture &texture, Vec2 mesh_uv)
 {
     const Vec2 uv = texture.origin + mesh_uv.x * texture.u_axis + mesh_uv.y * texture.v_axis;
     const float half = texture.nearest ? 0.0f : 0.5f;
@@ -37,11 +41,18 @@ DEVICE float filter_texture(const Texture &texture, Vec2 mesh_uv)
                mix(texel(texture, left, top), texel(texture, right, top), x - column), y - row);
 }
 
+DEVICE float decode_srgb(float byte)
+{
+    const float value = byte * (1.0f / 255);
+    return value <= 0.04045f ? value * (1.0f / 12.92f) : powf((value + 0.055f) * (1.0f / 1.055f), 2.4f);
+}
+
+// As in Cycles, an 8-bit image is filtered before it is decoded.
 DEVICE float sample_texture(const Texture &texture, Vec2 mesh_uv)
 {
-    const float value = filter_texture(texture, mesh_uv);
-    if (!texture.srgb) return value;
-    return value <= 0.04045f ? value * (1.0f / 12.92f) : powf((value + 0.055f) * (1.0f / 1.055f), 2.4f);
+    const Vec3 value = filter_texture(texture, mesh_uv);
+    if (!texture.srgb) return value.x;
+    return dot(texture.channel_weights, {decode_srgb(value.x), decode_srgb(value.y), decode_srgb(value.z)});
 }
 
 template <class T>

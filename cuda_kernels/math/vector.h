@@ -31,6 +31,7 @@ DEVICE Vec3 cross(Vec3 a, Vec3 b)
 }
 DEVICE float length(Vec3 a) { return sqrtf(dot(a, a)); }
 DEVICE Vec3 normalize(Vec3 a) { return (1.0f / length(a)) * a; }
+DEVICE Vec3 mix(Vec3 a, Vec3 b, float t) { return a + t * (b - a); }
 DEVICE Vec3 absolute(Vec3 a) { return {fabsf(a.x), fabsf(a.y), fabsf(a.z)}; }
 DEVICE Vec3 minimum(Vec3 a, Vec3 b) { return {fminf(a.x, b.x), fminf(a.y, b.y), fminf(a.z, b.z)}; }
 DEVICE Vec3 maximum(Vec3 a, Vec3 b) { return {fmaxf(a.x, b.x), fmaxf(a.y, b.y), fmaxf(a.z, b.z)}; }

@@ -115,12 +115,13 @@ enum Extension {
 };
 
 struct Texture {
-    const float *texels; // bottom row first
+    const void *texels; // bottom row first: floats or, with `srgb`, four bytes each
     uint width;
     uint height;
     uint extension;
     uint nearest;
-    uint srgb; // texels are encoded, and filtered before they are decoded, as Cycles does with 8-bit images
+    uint srgb;
+    Vec3 channel_weights; // of sRGB texels
     Vec2 u_axis;
     Vec2 v_axis;
     Vec2 origin;

@@ -27,8 +27,9 @@ struct Course {
 
 struct PlaneMove {
     Solution solution;
-    Vec3 start, end; // in the source's and the target's scene
-    Vec3 normal;     // of the target's plane
+    Vec3 start, end;   // in the source's and the target's scene
+    Vec3 normal;       // of the target's plane
+    Vec3 start_normal; // not of unit length
     float start_value;
     float reach;
     bool is_flat, is_fine;
@@ -49,6 +50,7 @@ DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint ga
 
     PlaneMove move;
     move.start = from.patch.position;
+    move.start_normal = cross(from.patch.along[0], from.patch.along[1]);
     move.start_value = source.value;
     move.reach = reach;
     move.normal = normalize(cross(to.patch.along[0], to.patch.along[1]));
@@ -73,18 +75,34 @@ DEVICE bool is_acceptable(float jacobian)
     return fabsf(jacobian) >= 1.0f / MAX_JACOBIAN && fabsf(jacobian) <= MAX_JACOBIAN;
 }
 
+// The ray from y that reaches the end of the move at 1, over the span in which a surface counts as the plane.
+DEVICE Ray probe_of(const Side &to, const PlaneMove &move)
+{
+    const Vec3 origin = lift(to.y, move.end - to.y.position), line = move.end - origin;
+    const float tolerance = 4e-7f * move.reach + 1e-6f * dot(absolute(move.normal), absolute(move.end));
+    const float slack = fminf(tolerance / fabsf(dot(move.normal, line)) + 3e-6f, 0.01f);
+    return {origin, line, 1.0f - slack, 1.0f + slack};
+}
+
+// What `confirm_on_plane` would say of the way home, without a ray: the start is known to be in sight.
+DEVICE bool meets_start_plane(const Side &from, const PlaneMove &out, const PlaneMove &home)
+{
+    const Ray probe = probe_of(from, home);
+    const float along =
+        dot(out.start_normal, out.start - probe.origin) / dot(out.start_normal, probe.direction);
+    return along >= probe.start && along <= probe.end;
+}
+
 // The surface that y sees at the end of the move, if it lies in the plane.
 DEVICE_CALL Hit confirm_on_plane(const Side &to, const PlaneMove &move)
 {
     if (!is_acceptable(move.solution.jacobian)) return no_hit();
     const Scene &scene = *to.scene;
-    const Vec3 origin = lift(to.y, move.end - to.y.position), line = move.end - origin;
-    const float tolerance = 4e-7f * move.reach + 1e-6f * dot(absolute(move.normal), absolute(move.end));
-    const float slack = fminf(tolerance / fabsf(dot(move.normal, line)) + 3e-6f, 0.01f);
+    const Ray probe = probe_of(to, move);
     // Cutouts on the way only dim the path, so then the ray probes just the end.
-    Ray ray = {origin, line, scene.has_cutouts ? 1.0f - slack : 0.0f, 1.0f + slack};
+    Ray ray = {probe.origin, probe.direction, scene.has_cutouts ? probe.start : 0.0f, probe.end};
     const Hit hit = intersect(scene, ray);
-    if (!is_hit(hit) || ray.end < 1.0f - slack) return no_hit();
+    if (!is_hit(hit) || ray.end < probe.start) return no_hit();
     const Vec3 normal = area_vector(world_triangle(scene, hit));
     return square(dot(normal, move.normal)) > 0.9999f * dot(normal, normal) ? hit : no_hit();
 }
@@ -132,7 +150,7 @@ DEVICE Move move_vertex(const Course &course, const Hit &x, const ShiftOptions &
         if (is_hit(hit)) {
             const PlaneMove home = solve_on_plane<Constraint>(back, hit, options.gauge, uncounted);
             if (home.is_flat || !is_acceptable(home.solution.jacobian) ||
-                !returns_to_start(out, out.end, home.end))
+                !returns_to_start(out, out.end, home.end) || !meets_start_plane(course.from, out, home))
                 return failed;
             return {hit, fabsf(out.solution.jacobian), false, !course.to.scene->has_cutouts};
         }

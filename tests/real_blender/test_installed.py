@@ -51,6 +51,7 @@ def blender(*arguments, prefix=()):
         text=True,
         timeout=600,
     )
+    print(result.stdout[-500:])
     assert result.returncode == 0 and "Traceback" not in result.stderr + result.stdout, (
         result.stdout[-3000:] + result.stderr[-3000:]
     )
@@ -98,7 +99,7 @@ def test_the_window_renders_cancels_renders_again_and_draws_the_viewport(scene, 
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "window.blend"))
     script = Path(__file__).with_name("window_session.py")
     screen = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24")
-    blender("--enable-event-simulate", tmp_path / "window.blend", "--python", script, "--", tmp_path, prefix=screen)
+    blender(tmp_path / "window.blend", "--python", script, "--", tmp_path, prefix=screen)
     found = json.loads((tmp_path / "found.json").read_text())
     assert found == {
         "first render wrote": True,

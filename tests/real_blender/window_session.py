@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import runpy
 import sys
 import time
 import traceback
@@ -13,6 +14,7 @@ import numpy as np
 
 FOLDER = Path(sys.argv[-1])
 MODULE = "bl_ext.user_default.tof_restir"
+x11 = runpy.run_path(str(Path(__file__).with_name("x11_input.py")))
 found = {}
 
 
@@ -31,7 +33,7 @@ def inside(place):
 
 
 def until(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 45
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         yield 0.05
@@ -45,12 +47,6 @@ def screenshot(name):
         bpy.ops.screen.screenshot(filepath=str(FOLDER / f"{name}.png"))
 
 
-def press(key, x=600, y=500):
-    window().event_simulate("MOUSEMOVE", "NOTHING", x=x, y=y)
-    for value in ("PRESS", "RELEASE"):
-        window().event_simulate(key, value, x=x, y=y)
-
-
 def render(cancel=False):
     path = FOLDER / "frame_0001.exr"
     path.unlink(missing_ok=True)
@@ -59,7 +55,7 @@ def render(cancel=False):
     yield 1.5
     if cancel:
         start = time.monotonic()
-        press("ESC")
+        x11["escape"]()
     yield from until(lambda: not bpy.app.is_job_running("RENDER"))
     if cancel:
         print(f"Esc stopped the render in {time.monotonic() - start:.2f} s")
@@ -88,9 +84,9 @@ def image_editor(scene):
     yield 0.5
     with inside(place):
         bpy.ops.tof_restir.plot_pixel("INVOKE_DEFAULT")
-    press("LEFTMOUSE", place.x + place.width // 2, place.y + place.height // 2)
+    x11["click"](place.x + place.width // 2, window().height - place.y - place.height // 2)
     yield 0.5
-    press("ESC")
+    x11["escape"]()
     found["plotted a pixel"] = sys.modules[f"{MODULE}.ui.inspector"]._state.pixel is not None
     next(region for region in place.regions if region.type == "UI").active_panel_category = "ToF"
     yield from screenshot("image_editor")

@@ -107,7 +107,7 @@ class Batch:
             scene.frame_set(frame)
         sensor = self._job.overrides.sensor_for(require_camera(scene))
         # Before Blender allocates its own picture, which it does without asking.
-        require_memory(sensor.resolution or output_resolution(scene), sensor.window_count)
+        require_memory(sensor.resolution or output_resolution(scene), sensor.plane_count)
         if self._job.overrides.resolution or (self._job.overrides.sensor and sensor.resolution):
             scene.render.resolution_x = scene.render.resolution_y = 64
         ensure_writable(self.folder)

@@ -45,19 +45,27 @@ def _is_srgb(image: Any) -> bool:
     return not (image.is_float or space.is_data or "linear" in space.name.lower())
 
 
-def _read_texels(image: Any, alpha: bool) -> Array:
+def _read_pixels(image: Any) -> Array:
     width, height = image.size
     pixels = np.empty((height, width, image.channels), np.float32)
     image.pixels.foreach_get(pixels.ravel())
+    return pixels
+
+
+def _read_bytes(image: Any) -> Array:
+    """Of an 8-bit image, which always has four channels."""
+    pixels = _read_pixels(image)
+    pixels *= 255.001
+    return pixels.astype(np.uint8)
+
+
+def _read_texels(image: Any, alpha: bool) -> Array:
+    if _is_srgb(image) and not alpha:
+        return srgb_to_linear(np.arange(256) / 255).take(_read_bytes(image)[..., :3])
+    pixels = _read_pixels(image)
     if alpha:
         return pixels[..., 3:] if image.channels == 4 and image.alpha_mode != "NONE" else np.ones_like(pixels[..., :1])
-    colors = pixels[..., :3] if image.channels >= 3 else pixels[..., :1]
-    if not _is_srgb(image):
-        return colors
-    decoded: Array = srgb_to_linear(np.arange(256) / 255).take((pixels * 255 + 0.5).astype(np.uint8))[
-        ..., : colors.shape[2]
-    ]
-    return decoded
+    return pixels[..., :3] if image.channels >= 3 else pixels[..., :1]
 
 
 def _saturated(signal: Signal, wanted: bool = True) -> Signal:
@@ -195,7 +203,10 @@ class ValueReader:
         texture = Texture(NO_IMAGE, node.extension.lower(), node.interpolation == "Closest", mapping)
         alpha = at.socket.name == "Alpha"
         key = (image.name_full, image.filepath, tuple(image.size), image.colorspace_settings.name, alpha)
-        return Signal(key, lambda: _read_texels(image, alpha), texture, _is_srgb(image) and not alpha)
+        is_srgb = _is_srgb(image) and not alpha
+        return Signal(
+            key, lambda: _read_texels(image, alpha), texture, is_srgb, (lambda: _read_bytes(image)) if is_srgb else None
+        )
 
     def _uv_mapping(self, vector: Cursor) -> Array:
         """The 4 x 4 matrix from the mesh's UVs to this input."""

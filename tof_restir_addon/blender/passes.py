@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..render.frame import Frame, pass_channels, window_passes
+from ..render.frame import Frame, all_window_passes, pass_channels
 from ..sensor.model import Sensor
 from .properties import PASS_FLAGS
 
@@ -18,7 +18,7 @@ def shown_passes(sensor: Sensor, view_layer: Any) -> dict[str, str]:
     """The passes that the view layer wants in Blender's own result."""
     switches = view_layer.tof_restir
     hidden = {name for flag, (name, _, _) in PASS_FLAGS.items() if not getattr(switches, flag)}
-    hidden.update(window_passes(sensor)[MOST_WINDOW_PASSES if switches.use_measurement else 0 :])
+    hidden.update(all_window_passes(sensor)[MOST_WINDOW_PASSES if switches.use_measurement else 0 :])
     return {name: channels for name, channels in pass_channels(sensor).items() if name not in hidden}
 
 

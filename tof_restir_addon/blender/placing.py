@@ -24,8 +24,15 @@ def _exported(context: Any, camera: Any, sensor: Sensor) -> Scene:
     return Exporter(lambda message: None).export(context.evaluated_depsgraph_get(), camera, sensor, set_time)[0]
 
 
-def fitted_to_scene(context: Any, camera: Any) -> Sensor:
+def _windowed_sensor(camera: Any) -> Sensor:
     sensor = sensor_of(camera.data)
+    if sensor.measurement == "cw":
+        raise InputError("a continuous-wave camera has no gate or bins to place")
+    return sensor
+
+
+def fitted_to_scene(context: Any, camera: Any) -> Sensor:
+    sensor = _windowed_sensor(camera)
     fitted = fit_window(
         Renderer(), _exported(context, camera, sensor), sensor, settings_of_scene(context.scene), Monitor()
     )
@@ -36,7 +43,7 @@ def fitted_to_scene(context: Any, camera: Any) -> Sensor:
 
 def centered_on(context: Any, camera: Any, objects: list[Any]) -> Sensor:
     """The sensor with its first gate, or the middle of its bins, on the direct light from these objects."""
-    sensor, names = sensor_of(camera.data), {obj.name_full for obj in objects}
+    sensor, names = _windowed_sensor(camera), {obj.name_full for obj in objects}
     scene = _exported(context, camera, sensor)
     # An instance's key names its object and its instancer.
     rows = [not names.isdisjoint(key[:2] if isinstance(key, tuple) else (key,)) for key in scene.instances.keys]

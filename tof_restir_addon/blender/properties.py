@@ -26,13 +26,28 @@ WINDOW_SETTINGS = (
 #: The view layer's switches, each with its pass ("" for the gates or bins), its label and its tooltip.
 PASS_FLAGS = {
     "use_measurement": ("", "Gates or Bins", "One pass for each gate or bin"),
+    "use_object_index": ("ObjectIndex", "Object Index", "The Pass Index of the object in each pixel"),
     "use_steady": ("Steady", "Steady", "All the light, whenever it arrives"),
     "use_range": ("Range", "Range", "The true distance along each pixel's ray, in metres"),
     "use_depth": ("Depth", "Depth", "The true distance along the view axis, in metres"),
     "use_normal": ("Normal", "Normal", "The surface's direction in world space"),
     "use_radial_velocity": ("RadialVelocity", "Radial Velocity", "The true speed towards the camera, in m/s"),
 }
-_UNITS = {"_m": "m", "_ns": "ns", "_mhz": "MHz", "_nm": "nm", "_w": "W", "_deg": "°", "_s": "s", "_px": "px"}
+_UNITS = {
+    "_m": "m",
+    "_ns": "ns",
+    "_mhz": "MHz",
+    "_nm": "nm",
+    "_w": "W",
+    "_deg": "°",
+    "_s": "s",
+    "_px": "px",
+    "_um": "µm",
+    "_ms": "ms",
+    "_ps": "ps",
+    "_hz": "Hz",
+    "_e": "e⁻",
+}
 _OPTIONAL_DEFAULTS = {"resolution": (256, 256), "fov_deg": (45.0, 45.0)}
 
 
@@ -69,7 +84,7 @@ def _property(name: str, declaration: Setting, default: Any, **extra: Any) -> An
         common["default"] = default
     if name in WINDOW_SETTINGS:
         common["update"] = _stop_fitting
-    elif name in ("measurement", "bins"):
+    elif name in ("measurement", "bins", "phases", "detector", "split_direct"):
         common["update"] = _update_passes
     if declaration.choices:
         items = [(key, *texts, index) for index, (key, texts) in enumerate(declaration.choices.items())]
@@ -219,7 +234,7 @@ def sensor_of(camera: Any) -> Sensor:
 
 def fits_window(camera: Any) -> bool:
     """Whether the window follows the scene. A window with keyframes or drivers never does."""
-    if not camera.tof_restir.fit_window:
+    if not camera.tof_restir.fit_window or camera.tof_restir.measurement == "cw":
         return False
     names = {*WINDOW_SETTINGS, *map(in_nanoseconds, WINDOW_SETTINGS)}
     return not any(path.rpartition(".")[2] in names for path in animated_paths(camera.original))

@@ -34,6 +34,8 @@ class Signal:
     source: Texture | Shade | None = None
     #: Whether it comes from an 8-bit sRGB image.
     is_srgb: bool = False
+    #: That image's own RGBA bytes, while no node has changed them.
+    stored: Callable[[], Array] | None = None
 
     def is_always(self, value: float) -> bool:
         return self.source is None and bool((self.compute() == value).all())
@@ -76,6 +78,8 @@ def in_channel(values: Array, channel: str) -> Array:
 
 
 def one_channel(signal: Signal, channel: str = "luminance") -> Signal:
+    if signal.source is None and len(signal.compute()) == 1:
+        return signal
     return combine(channel, lambda values: in_channel(values, channel), signal)
 
 
@@ -83,13 +87,17 @@ def srgb_to_linear(encoded: Array) -> Array:
     return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4).astype(np.float32)
 
 
-def _image_of(signal: Signal) -> Image:
-    texels = np.ascontiguousarray(signal.compute()[..., 0], np.float32)
-    if not np.isfinite(texels).all():
-        texels = np.nan_to_num(texels, posinf=0, neginf=0)
-    if signal.is_srgb:
-        texels = np.where(texels <= 0.0031308, 12.92 * texels, 1.055 * np.abs(texels) ** np.float32(1 / 2.4) - 0.055)
-    return Image(texels, signal.is_srgb)
+def _image_of(signal: Signal, channel: str) -> Image:
+    """Colours from an sRGB image stay sRGB bytes if they fit, so that they are filtered as Cycles filters them."""
+    weights = tuple(CHANNEL_WEIGHTS[channel].tolist())
+    if signal.stored:
+        return Image(signal.stored(), weights)
+    values = np.nan_to_num(signal.compute(), posinf=0, neginf=0)
+    if not (signal.is_srgb and values.min() >= 0 and values.max() <= 1):
+        return Image(np.ascontiguousarray(in_channel(values, channel)[..., 0], np.float32))
+    texels = np.zeros((*values.shape[:2], 4), np.uint8)
+    texels[..., :3] = np.searchsorted(srgb_to_linear((np.arange(255) + 0.5) / 255), values)
+    return Image(texels, weights)
 
 
 class Baker:
@@ -103,14 +111,15 @@ class Baker:
         self._earlier, self._images = self._images, {}
 
     def bake(self, signal: Signal, channel: str = "luminance") -> Input:
-        signal = one_channel(signal, channel)
+        if isinstance(signal.source, Texture):
+            key = signal.key, channel
+            if key not in self._images:
+                self._images[key] = self._earlier.get(key) or _image_of(signal, channel)
+            return Input(0.0, 1.0, replace(signal.source, image=self._images[key]))
+        values = in_channel(signal.compute(), channel).ravel()
         if signal.source is None:
-            return Input(float(np.nan_to_num(signal.compute()[0])))
-        if isinstance(signal.source, Shade):
-            dark, grey, bright = map(float, signal.compute().ravel())
-            if not abs(grey - (dark + bright) / 2) < 1e-4:
-                raise UnsupportedError("is fed a colour attribute through a curve")
-            return Input(dark, bright - dark, signal.source)
-        if signal.key not in self._images:
-            self._images[signal.key] = self._earlier.get(signal.key) or _image_of(signal)
-        return Input(0.0, 1.0, replace(signal.source, image=self._images[signal.key]))
+            return Input(float(values[0]) if np.isfinite(values[0]) else 0.0)
+        dark, grey, bright = map(float, values)
+        if not abs(grey - (dark + bright) / 2) < 1e-4:
+            raise UnsupportedError("is fed a colour attribute through a curve")
+        return Input(dark, bright - dark, signal.source)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import RenderCancelledError, TofError
-from . import presets, render, selftest
+from . import noise, presets, render, selftest, show
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tof-restir {version('tof-restir')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (render, presets, selftest):
+    for module in (render, show, noise, presets, selftest):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.__doc__,

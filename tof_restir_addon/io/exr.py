@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..declared import suggestion
 from ..errors import InputError
-from ..render.frame import Frame, pass_channels, window_passes
+from ..render.frame import Frame, pass_channels, variant_prefixes, window_passes
 from ..render.metadata import FORMAT
 from ..sensor.preset_format import sensor_from_tables
 from . import scanlines
@@ -62,15 +62,16 @@ def _take_layer(channels: dict[str, Floats], layer: str, metadata: dict[str, Any
     for full_name in [name for name in channels if name.rsplit(".", 2)[0] == layer]:
         _, name, letter = full_name.rsplit(".", 2)
         passes.setdefault(name, {})[letter] = channels.pop(full_name)
-    names = window_passes(sensor_from_tables(metadata["sensor"]))
-    planes = np.empty((len(names), *passes[names[0]]["X"].shape), np.float32)
-    for plane, name in zip(planes, names, strict=True):
-        plane[:] = passes.pop(name)["X"]
+    sensor = sensor_from_tables(metadata["sensor"])
+    stacks = {
+        prefix: np.stack([passes.pop(name)["X"] for name in window_passes(sensor, prefix)])
+        for prefix in ("", *variant_prefixes(sensor))
+    }
     others = {}
     for name, letters in passes.items():
         images = [letters[letter] for letter in sorted(letters, key=_CHANNEL_ORDER.find)]
         others[name] = np.stack(images, axis=-1) if len(images) > 1 else images[0].copy()
-    return Frame(planes, others, metadata)
+    return Frame(stacks.pop(""), others, metadata, stacks)
 
 
 def read_layers(path: str | os.PathLike[str]) -> dict[str, Frame]:

@@ -53,7 +53,11 @@ def write(path: Path, channels: Mapping[str, Floats], texts: Mapping[str, str]) 
     window = struct.pack("<4i", 0, 0, width - 1, height - 1)
     header = [
         struct.pack("<ii", _MAGIC, _VERSION | _LONG_NAMES),
-        _attribute("channels", "chlist", b"".join(f"{name}\0".encode() + _CHANNEL.pack(_FLOAT, 0, 1, 1) for name in names) + b"\0"),
+        _attribute(
+            "channels",
+            "chlist",
+            b"".join(f"{name}\0".encode() + _CHANNEL.pack(_FLOAT, 0, 1, 1) for name in names) + b"\0",
+        ),
         _attribute("compression", "compression", bytes([_ZIPS])),
         _attribute("dataWindow", "box2i", window),
         _attribute("displayWindow", "box2i", window),

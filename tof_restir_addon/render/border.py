@@ -43,6 +43,7 @@ class Border:
             return np.pad(image, margins + [(0, 0)] * (image.ndim - 2))
 
         others = {name: padded(image) for name, image in frame.others.items()}
-        return Frame(
-            np.pad(frame.planes, [(0, 0), *margins]), others, frame.metadata | {"camera": camera_metadata(camera)}
-        )
+        stacks = {
+            name: np.pad(planes, [(0, 0), *margins]) for name, planes in {"": frame.planes, **frame.variants}.items()
+        }
+        return Frame(stacks.pop(""), others, frame.metadata | {"camera": camera_metadata(camera)}, stacks)

@@ -47,6 +47,8 @@ def _rounded(value: float, step: float) -> float:
 
 def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> Sensor:
     """The sensor with its window on the light, or as it is if the camera sees none."""
+    if sensor.measurement == "cw":
+        return sensor
     launcher, stage = renderer.stage(_shrunk(scene, _LONGER_SIDE_PX), sensor, settings, monitor)
     windows = _possible_values(stage, sensor.is_doppler)
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)

@@ -1,7 +1,7 @@
 """A rendered frame: its passes and what is known about them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,22 @@ from ..sensor.model import METRES_PER_NS, Sensor
 from ..sensor.preset_format import sensor_from_tables
 
 #: Every pass but the measurement, with its channels.
-COMMON_PASSES = {"Combined": "RGBA", "Steady": "X", "Range": "X", "Depth": "Z", "Normal": "XYZ", "RadialVelocity": "X"}
-_STACKS = {"gated": "Gate", "doppler_gated": "Gate", "transient": "Transient", "doppler_spectrum": "Spectrum"}
+COMMON_PASSES = {
+    "Combined": "RGBA",
+    "Steady": "X",
+    "Range": "X",
+    "Depth": "Z",
+    "Normal": "XYZ",
+    "RadialVelocity": "X",
+    "ObjectIndex": "X",
+}
+_STACKS = {
+    "gated": "Gate",
+    "doppler_gated": "Gate",
+    "transient": "Transient",
+    "doppler_spectrum": "Spectrum",
+    "cw": "Raw",
+}
 
 
 def stack_name(sensor: Sensor) -> str:
@@ -21,14 +35,29 @@ def stack_name(sensor: Sensor) -> str:
     return _STACKS[sensor.measurement]
 
 
-def window_passes(sensor: Sensor) -> list[str]:
-    digits = 4 if sensor.is_histogram else 3
-    return [f"{stack_name(sensor)}_{index:0{digits}d}" for index in range(sensor.window_count)]
+def variant_prefixes(sensor: Sensor) -> list[str]:
+    """What the names of the measurement's other versions begin with."""
+    return ["Direct", "Indirect"] * sensor.split_direct + ["Noisy"] * (sensor.detector != "none")
+
+
+def window_passes(sensor: Sensor, prefix: str = "") -> list[str]:
+    stack, indices = prefix + stack_name(sensor), range(sensor.window_count)
+    if sensor.measurement == "cw":
+        return [f"{stack}_{index // sensor.phases}_{index % sensor.phases}" for index in indices]
+    return [f"{stack}_{index:0{4 if sensor.is_histogram else 3}d}" for index in indices]
+
+
+def all_window_passes(sensor: Sensor) -> list[str]:
+    return [name for prefix in ("", *variant_prefixes(sensor)) for name in window_passes(sensor, prefix)]
 
 
 def pass_channels(sensor: Sensor) -> dict[str, str]:
     """Every pass that the sensor gives, with the names of its channels."""
-    return COMMON_PASSES | dict.fromkeys(window_passes(sensor), "X")
+    decoded = ["SensorRange", "SensorValid"] * sensor.finds_peak
+    if sensor.measurement == "cw":
+        decoded = ["Amplitude", "SensorRange", "SensorValid"]
+        decoded += [f"Noisy{name}" for name in decoded] * (sensor.detector != "none")
+    return COMMON_PASSES | dict.fromkeys(decoded + all_window_passes(sensor), "X")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +65,15 @@ class Frame(Mapping[str, Floats]):
     """Passes by name, top row first: `frame["Range"]` is (H, W) and `frame["Normal"]` is (H, W, 3).
 
     All gates or bins together are `frame.measurement`, of shape (H, W, B). It is also the pass `Gate`,
-    `Transient` or `Spectrum`, and `frame.axis` says where each of its B slices lies.
+    `Transient`, `Spectrum` or `Raw`, and `frame.axis` says where each of its B slices lies.
     """
 
     #: (B, H, W), the order in which the kernels and the file hold them.
     planes: Floats
     others: dict[str, Floats]
     metadata: dict[str, Any]
+    #: Other versions of `planes` by their prefix: Direct, Indirect and Noisy.
+    variants: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def sensor(self) -> Sensor:
@@ -59,31 +90,32 @@ class Frame(Mapping[str, Floats]):
 
     @property
     def axis_unit(self) -> str:
-        """ "m" of optical path, or "MHz" of Doppler shift."""
-        return "MHz" if self.sensor.is_doppler else "m"
+        """Metres of optical path, or megahertz of Doppler shift or of modulation."""
+        return "MHz" if self.sensor.is_doppler or self.sensor.measurement == "cw" else "m"
 
     @property
     def axis_ns(self) -> Array:
         """The axis as a time of flight."""
-        if self.sensor.is_doppler:
-            raise AttributeError("a Doppler measurement has no time axis")
+        if self.axis_unit != "m":
+            raise AttributeError(f"a {self.sensor.measurement} measurement has no time axis")
         return self.axis / METRES_PER_NS
 
     @cached_property
-    def _plane_indices(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(window_passes(self.sensor))}
+    def _passes(self) -> dict[str, Floats]:
+        passes = dict(self.others)
+        for prefix, planes in {"": self.planes, **self.variants}.items():
+            passes[prefix + stack_name(self.sensor)] = np.moveaxis(planes, 0, -1)
+            passes.update(zip(window_passes(self.sensor, prefix), planes, strict=True))
+        return passes
 
     def __getitem__(self, name: str) -> Floats:
-        if name in self._plane_indices:
-            plane: Floats = self.planes[self._plane_indices[name]]
-            return plane
-        return self.measurement if name == stack_name(self.sensor) else self.others[name]
+        return self._passes[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*self.others, stack_name(self.sensor), *self._plane_indices])
+        return iter(self._passes)
 
     def __len__(self) -> int:
-        return len(self.others) + 1 + len(self.planes)
+        return len(self._passes)
 
     def __repr__(self) -> str:
         return f"Frame({stack_name(self.sensor)} of shape {self.measurement.shape}, {', '.join(self.others)})"

@@ -79,6 +79,9 @@ def _choose_init(settings: Settings, windows: Windows, share: float, note: Calla
     if settings.init == "ellipsoidal" and windows.is_velocity:
         note("ellipsoidal connections fix a path's length, not its velocity, so source bounces are used")
         return "source"
+    if settings.init in ("ellipsoidal", "shrink") and windows.periods is not None:
+        note(f"a continuous-wave camera has no gate to aim {settings.init} candidates at, so source bounces are used")
+        return "source"
     if settings.init != "auto":
         return settings.init
     # Asked for by name, path tracing keeps its pixels' noise apart, which many shared source bounces would not.
@@ -108,7 +111,7 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     _check(settings, windows)
     scale = value_scale(stage, windows.is_velocity)
     # About the share of paths that land in some window. A histogram takes in nearly all.
-    share = min(len(windows) * windows.width / scale, 1.0) if scale and not windows.is_row else 1.0
+    share = min(len(windows) * windows.width / scale, 1.0) if scale and not windows.takes_most_paths else 1.0
     init = _choose_init(settings, windows, share, note)
     bounces = _source_bounces(settings, init, share)
     # Many bounces are picked by the gate, so they cannot serve Steady.

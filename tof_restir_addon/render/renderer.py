@@ -18,6 +18,7 @@ from .memory import require_memory
 from .metadata import frame_metadata
 from .picture import picture_of
 from .plan import Plan, make_plan
+from .readout import read_out
 from .reuse import Reservoirs, Workspace, reuse_bytes
 from .sampler import Sampler
 from .schedule import Schedule
@@ -70,7 +71,15 @@ def _terms(scene: Scene, sensor: Sensor, settings: Settings) -> tuple[object, ..
     camera = scene.camera
     return (
         (camera.name, camera.resolution, camera.orthographic),
-        (sensor.measurement, sensor.window_count, sensor.shape, sensor.pulse_m, sensor.source, sensor.channel),
+        (
+            sensor.measurement,
+            sensor.window_count,
+            sensor.shape,
+            sensor.pulse_m,
+            sensor.source,
+            sensor.channel,
+            sensor.frequencies_mhz,
+        ),
         replace(settings, samples=1, time_limit_s=0.0, seed=0),
     )
 
@@ -118,7 +127,15 @@ class Renderer:
             workspace = Workspace(launcher, plan, stage.pixels, len(windows)) if plan.needs_reservoirs else None
         random = np.random.default_rng([settings.seed, frame % 2**32, stream])
         sampler = Sampler(
-            launcher, stage, windows, plan, settings, random, workspace, history.reservoirs if history else None
+            launcher,
+            stage,
+            windows,
+            plan,
+            settings,
+            random,
+            workspace,
+            history.reservoirs if history else None,
+            sensor.split_direct,
         )
         facts = {
             "frame": frame,
@@ -143,12 +160,12 @@ class Renderer:
                 break
         if plan.temporal and workspace and sampler.reuse and len(stage.emitters):
             self._history = History(frame, terms, plan, workspace, sampler.reuse.fresh, schedule.finish_cost)
-        return develop(final=True)
+        return read_out(develop(final=True), settings.seed, stream)
 
     def stage(self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> tuple[Launcher, Stage]:
         """Puts the scene on the device."""
         device = self._own_device or self._select_device(settings, monitor)
-        require_memory(scene.camera.resolution, sensor.window_count, device)
+        require_memory(scene.camera.resolution, sensor.plane_count, device)
         embree, with_bvh = _embree_for(device, settings), settings.init == "ellipsoidal"
         if not self._tools or self._tools[0] != (device, embree, with_bvh):
             launcher = Launcher(device)
@@ -185,12 +202,22 @@ class Renderer:
 
 def _frame_of(sampler: Sampler, stage: Stage, windows: Windows, metadata: dict[str, Any], final: bool) -> Frame:
     planes, steady = sampler.develop(final)
-    picture, metadata["picture_gain"] = picture_of(planes)
+    picture, metadata["picture_gain"] = picture_of(planes if windows.periods is None else steady[None])
     if sampler.reuse:
         metadata["reuse"] = sampler.reuse.statistics()
     if windows.is_row:
         total = float(steady.sum(dtype=np.float64))
         metadata["outside_window"] = max(1 - float(planes.sum(dtype=np.float64)) / total, 0.0) if total else 0.0
-    truth = {"Range": "range", "Depth": "depth", "Normal": "normal", "RadialVelocity": "radial_velocity"}
+    truth = {
+        "Range": "range",
+        "Depth": "depth",
+        "Normal": "normal",
+        "RadialVelocity": "radial_velocity",
+        "ObjectIndex": "object_index",
+    }
     others = {name: np.ascontiguousarray(stage.truth[member]) for name, member in truth.items()}
-    return Frame(planes, {"Combined": picture, "Steady": steady, **others}, metadata)
+    variants = {}
+    if sampler.direct_light:
+        direct = sampler.direct_light.mean(final)
+        variants = {"Direct": direct, "Indirect": np.maximum(planes - direct, 0)}
+    return Frame(planes, {"Combined": picture, "Steady": steady, **others}, metadata, variants)

@@ -42,6 +42,7 @@ class Sampler:
         random: np.random.Generator,
         workspace: Workspace | None = None,
         history: Reservoirs | None = None,
+        split_direct: bool = False,
     ) -> None:
         device, image = launcher.device, stage.truth.shape
         self._launcher, self._stage, self._windows = launcher, stage, windows
@@ -49,6 +50,7 @@ class Sampler:
         self._key, self._steady_key = random.integers(2**32, size=2)
         self._uploaded_windows = windows.upload(device)
         self._unshifted = Accumulator(device, (len(windows), *image))
+        self.direct_light = Accumulator(device, (len(windows), *image)) if split_direct else None
         self._steady = Accumulator(device, image)
         self.paths = self._step_paths = 0
         # A path of the wide gate that lies in the narrow one is a candidate there for free, so all paths feed it.
@@ -150,6 +152,7 @@ class Sampler:
         plan, reuse = self._plan, self.reuse
         with_steady = plan.steady_share == 1
         film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
+        film["direct"] = self.direct_light.buffer if self.direct_light else None
         members: dict[str, Any] = {"source_bounces": plan.source_bounces, "ellipsoidal": plan.init == "ellipsoidal"}
         members |= self._direct or {}
         if reuse:
@@ -166,9 +169,8 @@ class Sampler:
                     "wide_paths": wide_paths,
                 }
         self._trace(paths, film, self._uploaded_windows, key=self._key, first_path=self.paths, **members)
-        self._unshifted.count(paths, paths)
-        if with_steady:
-            self._steady.count(paths, paths)
+        for sums in filter(None, (self._unshifted, self.direct_light, self._steady if with_steady else None)):
+            sums.count(paths, paths)
 
     def _wide_paths(self, paths: int) -> int:
         return math.ceil(self._settings.shrink_share * paths)

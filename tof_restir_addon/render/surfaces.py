@@ -72,10 +72,11 @@ class MaterialTables:
         textures = [
             (
                 arrays.address(t.image.texels),
-                *t.image.texels.shape[::-1],
+                *t.image.texels.shape[1::-1],
                 constant(f"EXTENSION_{t.extension.upper()}"),
                 t.nearest,
-                t.image.srgb,
+                t.image.texels.ndim == 3,
+                t.image.channel_weights,
                 *t.mapping,
             )
             for t in self._textures

@@ -9,12 +9,11 @@ from ..arrays import Array
 from ..devices.base import Device
 from ..devices.layout import constant, records
 from ..errors import InputError
-from ..sensor.model import Sensor
+from ..sensor.model import FWHM_PER_SIGMA, METRES_PER_NS, Sensor
 
-FWHM_PER_SIGMA = 2.3548200450309493
 # Gaussians end at 4.7 standard deviations, which leaves out 3 parts in a million.
 _GAUSSIAN_REACH = 2.0
-_REACH = {"box": 0.5, "tent": 1.0, "gaussian": _GAUSSIAN_REACH}
+_REACH = {"box": 0.5, "tent": 1.0, "gaussian": _GAUSSIAN_REACH, "correlation": 1e20}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +25,8 @@ class Windows:
     is_velocity: bool = False
     #: The size of a bin's kernel, in widths.
     blur: float = 0.0
+    #: For correlations, which have these in place of the width.
+    periods: Array | None = None
 
     def __len__(self) -> int:
         return len(self.centers)
@@ -34,6 +35,10 @@ class Windows:
     def constraint(self) -> str:
         """The ending of the names of the kernels that serve these windows."""
         return "velocity" if self.is_velocity else "length"
+
+    @property
+    def takes_most_paths(self) -> bool:
+        return self.is_row or self.periods is not None
 
     @property
     def reach(self) -> float:
@@ -54,7 +59,7 @@ class Windows:
         if self.is_row and self.shape == "box":
             high[:-1] = low[1:]
         items = records("Window", len(self))
-        items["center"], items["width"] = self.centers, self.width
+        items["center"], items["width"] = self.centers, self.width if self.periods is None else self.periods
         # An edge meant to be at 0 must be exactly there, because much light has exactly no Doppler shift.
         items["low"], items["high"] = (np.where(np.abs(edge) < 1e-6 * self.width, 0.0, edge) for edge in (low, high))
         return {
@@ -74,6 +79,10 @@ def doppler_unit(sensor: Sensor) -> float:
 
 
 def windows_of(sensor: Sensor) -> Windows:
+    if sensor.measurement == "cw":
+        periods = 1000 * METRES_PER_NS / np.array(sensor.centers)
+        phases = np.arange(len(periods)) % sensor.phases / sensor.phases
+        return Windows(phases * periods, float(periods.max()), "correlation", periods=periods)
     unit = doppler_unit(sensor) if sensor.is_doppler else 1.0
     shape = sensor.shape if sensor.applies("shape") else "box"
     windows = Windows(

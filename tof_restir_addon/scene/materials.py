@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..arrays import Floats
+from ..arrays import Array
 
 Pair = tuple[float, float]
 ClosureKind = Literal["diffuse", "glossy", "glass", "principled"]
@@ -11,11 +11,12 @@ ClosureKind = Literal["diffuse", "glossy", "glass", "principled"]
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """One channel, bottom row first."""
+    """Bottom row first."""
 
-    texels: Floats
-    #: Whether the texels are sRGB-encoded. They are then filtered before they are decoded, as in Cycles.
-    srgb: bool = False
+    #: Linear float32 of shape (height, width), or sRGB bytes of shape (height, width, 4).
+    texels: Array
+    #: How much the red, green and blue of sRGB texels count.
+    channel_weights: tuple[float, ...] = (1.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The Sensor value."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,6 +8,8 @@ from ..declared import ANY_LENGTH, check_settings, setting, settings_of
 from ..errors import InputError
 
 METRES_PER_NS = 0.299792458
+FWHM_PER_SIGMA = 2.3548200450309493
+MAX_WRAPS = 256
 MAX_GATES = 1000
 MAX_RESOLUTION = 65536
 
@@ -15,6 +18,12 @@ MEASUREMENTS = {
     "transient": ("Transient Histogram", "A histogram of path lengths in each pixel"),
     "doppler_gated": ("Doppler Gate", "Images of the light with a given frequency shift"),
     "doppler_spectrum": ("Doppler Spectrum", "A histogram of frequency shifts in each pixel"),
+    "cw": ("Continuous Wave", "Modulated light's phase, and the range that follows from it"),
+}
+DETECTORS = {
+    "none": ("None", "Only clean radiance"),
+    "integrating": ("Integrating", "A pixel that collects charge, with shot noise and read noise"),
+    "spad": ("SPAD", "A photon counter that records the first photon of each pulse"),
 }
 SOURCES = {
     "scene": ("Scene Lights", "The scene's point and spot lights emit the pulse"),
@@ -38,6 +47,10 @@ _measured = partial(setting, table="measurement")
 _gated = partial(_measured, types=("gated",), is_path_length=True)
 _transient = partial(_measured, types=("transient",), is_path_length=True)
 _doppler_gated = partial(_measured, types=("doppler_gated",))
+_cw = partial(_measured, types=("cw",), required=True)
+_detected = partial(setting, table="detector", types=("integrating", "spad"))
+_integrating = partial(_detected, types=("integrating",))
+_spad = partial(_detected, types=("spad",))
 _spectrum = partial(_measured, types=("doppler_spectrum",), required=True)
 
 
@@ -152,8 +165,73 @@ class Sensor:
         0.0, "Pulse", "The width at half height of a Gaussian pulse. 0 is an instant flash", low=0.0
     )
 
+    frequencies_mhz: tuple[float, ...] = _cw(
+        (20.0,),
+        "Frequency",
+        "How fast the light is modulated. Several tell more ranges apart",
+        float,
+        size=ANY_LENGTH,
+        low=0.001,
+        high=100_000.0,
+    )
+    phases: int = _cw(4, "Phases", "Raw frames for each frequency, evenly spread over its period", low=3, high=64)
+    split_direct: bool = _measured(
+        False, "Direct and Indirect Apart", "Extra passes for the light with one bounce, and for the rest"
+    )
+
+    detector: str = setting(
+        "none",
+        "Detector",
+        "What turns light into noisy counts, in extra passes",
+        choices=DETECTORS,
+        table="detector",
+        key="type",
+    )
+    f_number: float = _detected(1.4, "F-Number", "The lens's focal length over its aperture", low=0.5, high=1000.0)
+    pixel_pitch_um: float = _detected(10.0, "Pixel Pitch", "The side of a pixel, or of a zone", low=0.001, high=1e6)
+    efficiency: float = _detected(
+        0.3,
+        "Efficiency",
+        "The share of photons that count, after the lens, the filter and the fill factor",
+        low=0.0,
+        high=1.0,
+    )
+    exposure_ms: float = _detected(
+        1.0,
+        "Exposure",
+        "For each gate, raw frame or histogram. The source's power is its mean over this time",
+        low=1e-9,
+    )
+    pulses: int = _detected(
+        1000, "Pulses", "Pulses in one exposure. Gates and bins open once for each, and let ambient light in", low=1
+    )
+    ambient_radiance: float = _detected(
+        0.0, "Ambient (W/m²/sr)", "Steady light from the scene, within the sensor's band", low=0.0
+    )
+    read_noise_e: float = _integrating(
+        0.0, "Read Noise", "The standard deviation that reading a pixel adds, in electrons", low=0.0
+    )
+    full_well_e: float = _integrating(
+        0.0, "Full Well", "The most electrons that a pixel holds. 0 never saturates", low=0.0
+    )
+    bits: int = _integrating(0, "Bits", "The converter's bits over the full well. 0 does not round", low=0, high=24)
+    spads: int = _spad(
+        1, "SPADs per Pixel", "How many share a pixel's light. More of them pile up less", low=1, high=1_000_000
+    )
+    dark_count_hz: float = _spad(0.0, "Dark Counts", "How often each SPAD fires without light", low=0.0)
+    jitter_ps: float = _spad(0.0, "Jitter", "The width at half height of a histogram's timing error", low=0.0)
+
     def __post_init__(self) -> None:
         check_settings(self)
+        if self.detector == "spad" and self.measurement not in ("gated", "transient"):
+            raise InputError(f"a SPAD detector needs a gated or transient measurement, not {self.measurement}")
+        if self.detector == "integrating" and self.bits and not self.full_well_e:
+            raise InputError("bits needs full_well_e, the charge that the converter's top value stands for")
+        if self.measurement == "cw" and self.wraps > MAX_WRAPS:
+            raise InputError(
+                f"frequencies_mhz repeat only after {self.wraps} periods of the highest, too many to unwrap; "
+                f"choose multiples of one frequency that is at least 1/{MAX_WRAPS} of the highest"
+            )
         if max(len(self.center_m), len(self.center_mhz)) > MAX_GATES:
             raise InputError(f"a sensor has at most {MAX_GATES} gates; use a histogram for more")
 
@@ -168,9 +246,27 @@ class Sensor:
     @property
     def window_count(self) -> int:
         """How many gates or bins a pixel has."""
+        if self.measurement == "cw":
+            return len(self.frequencies_mhz) * self.phases
         if self.is_histogram:
             return self.bins
         return len(self.center_mhz if self.is_doppler else self.center_m)
+
+    @property
+    def plane_count(self) -> int:
+        """The images of all gates or bins, with their noisy, direct and indirect versions."""
+        return self.window_count * (1 + (self.detector != "none") + 2 * self.split_direct)
+
+    @property
+    def wraps(self) -> int:
+        """The periods of the highest modulation frequency after which all phases repeat."""
+        kilohertz = [round(1000 * frequency) for frequency in self.frequencies_mhz]
+        return max(kilohertz) // math.gcd(*kilohertz)
+
+    @property
+    def finds_peak(self) -> bool:
+        """Whether it reports the range of its histogram's peak."""
+        return (self.detector, self.measurement) == ("spad", "transient")
 
     @property
     def width(self) -> float:
@@ -181,7 +277,9 @@ class Sensor:
 
     @property
     def centers(self) -> tuple[float, ...]:
-        """Of the gates or bins, in the unit of `width`."""
+        """Of the gates or bins, in the unit of `width`. For raw frames, their frequencies."""
+        if self.measurement == "cw":
+            return tuple(frequency for frequency in self.frequencies_mhz for _ in range(self.phases))
         if not self.is_histogram:
             return self.center_mhz if self.is_doppler else self.center_m
         start, width = self.start_mhz if self.is_doppler else self.start_m, self.width

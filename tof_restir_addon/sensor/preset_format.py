@@ -105,7 +105,8 @@ def sensor_to_tables(sensor: Sensor) -> dict[str, Any]:
     preset: dict[str, Any] = {"format": FORMAT}
     for name, declaration in SENSOR_SETTINGS.items():
         value = getattr(sensor, name)
-        if value in (None, "") or not sensor.applies(name):
+        is_off = name in ("detector", "split_direct") and value in ("none", False)
+        if value in (None, "") or is_off or not sensor.applies(name):
             continue
         if declaration.size:
             is_one_gate = declaration.size == ANY_LENGTH and len(value) == 1 and name.startswith("center")

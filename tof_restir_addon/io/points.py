@@ -1,0 +1,42 @@
+"""Point clouds from a range pass."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..render.frame import Frame
+from .atomic import replacing
+
+RANGE_PASSES = ("NoisySensorRange", "SensorRange", "Range")
+
+
+def most_sensed_range(frame: Frame) -> str:
+    return next(name for name in RANGE_PASSES if name in frame)
+
+
+def point_cloud(frame: Frame, range_pass: str = "Range") -> Array:
+    """(n, 3) points in world space, in metres: one along the centre ray of each pixel that has a range."""
+    if range_pass not in RANGE_PASSES or range_pass not in frame:
+        known = ", ".join(name for name in RANGE_PASSES if name in frame)
+        raise InputError(f"'{range_pass}' is no range pass of this frame, which has {known}")
+    camera, ranges = frame.metadata["camera"], frame[range_pass]
+    rows, columns = np.nonzero(ranges > 0)
+    pixels = np.column_stack([columns + 0.5, rows + 0.5, np.ones(len(rows))])
+    points = pixels @ np.linalg.inv(camera["intrinsics"]).T * (1, -1, -1)
+    if camera["projection"] == "orthographic":
+        points[:, 2] *= ranges[rows, columns]
+    else:
+        points *= (ranges[rows, columns] / np.linalg.norm(points, axis=1))[:, None]
+    pose = np.array(camera["pose"])
+    world: Array = points @ pose[:3, :3].T + pose[:3, 3]
+    return world
+
+
+def write_ply(path: str | os.PathLike[str], points: Array) -> None:
+    properties = "".join(f"property float {axis}\n" for axis in "xyz")
+    header = f"ply\nformat binary_little_endian 1.0\nelement vertex {len(points)}\n{properties}end_header\n"
+    with replacing(Path(path)) as temporary:
+        temporary.write_bytes(header.encode() + points.astype("<f4").tobytes())
