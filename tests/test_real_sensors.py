@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from PIL import Image
-from scenes import OPEN_GATE, SHEET, block, box_scene, lamp, render, wall_scene
+from scenes import MATTE, OPEN_GATE, SHEET, block, box_scene, lamp, render, wall_scene
 from staging import f12, floor_scene
 
 import tof_restir
@@ -63,7 +63,7 @@ def test_a_concave_corner_reads_too_far_and_true_with_one_bounce():
     ]
     scene = assemble(walls, perspective(looking_at((2, 0, 2), (0, 0, 0)), (32, 32), 15), [lamp((2, 0, 2))])
     many, one = (render(scene, cw(20), samples=128, max_bounces=bounces) for bounces in (6, 1))
-    assert (many["SensorRange"] - many["Range"]).min() > 0.02
+    assert (many["SensorRange"] > many["Range"]).all() and (many["SensorRange"] - many["Range"]).mean() > 0.05
     assert np.abs(one["SensorRange"] - one["Range"]).max() < 1e-3
 
 
@@ -125,13 +125,13 @@ def test_jitter_spreads_a_return_by_its_width():
 
 @pytest.mark.parametrize("preset", ["vl53l8ch", "tmf8820", "tmf8828_long"])
 def test_a_spad_preset_finds_a_wall_from_its_peak(preset):
-    frame = render(wall_scene(0.8), load_sensor(preset))
+    frame = render(wall_scene(0.8, size=8, fov_deg=40), load_sensor(preset))
     assert frame["SensorValid"].all()
     assert frame["SensorRange"] == pytest.approx(frame["Range"], abs=0.02)
 
 
 def test_a_zone_integrates_over_its_whole_field():
-    post = Part(SHEET, pose=placed((0.15, 0, 1), (0.03, 1, 1)))
+    post = Part(SHEET, MATTE, placed((0.15, 0, 1), (0.03, 1, 1)))
     frame = render(
         wall_scene(2.0, post, size=1, fov_deg=30), Sensor(center_m=(2.0, 4.0), width_m=1.0), samples=4096, max_bounces=1
     )

@@ -98,7 +98,7 @@ def test_two_chunks_of_a_farm_give_the_files_of_one_run(addon, scene, tmp_path):
 def test_the_window_renders_cancels_renders_again_and_draws_the_viewport(scene, tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "window.blend"))
     script = Path(__file__).with_name("window_session.py")
-    screen = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24")
+    screen = ("xvfb-run", "--auto-servernum", f"--server-args=-screen 0 1920x1200x24 -fbdir {tmp_path}")
     blender(tmp_path / "window.blend", "--python", script, "--", tmp_path, prefix=screen)
     found = json.loads((tmp_path / "found.json").read_text())
     assert found == {

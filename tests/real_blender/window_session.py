@@ -43,8 +43,15 @@ def screenshot(name):
     for place in window().screen.areas:
         place.tag_redraw()
     yield 1.0
-    with bpy.context.temp_override(window=window()):
-        bpy.ops.screen.screenshot(filepath=str(FOLDER / f"{name}.png"))
+    # Blender's own screenshots are black on a virtual screen, so this reads the screen's memory, an XWD file.
+    dump = (FOLDER / "Xvfb_screen0").read_bytes()
+    width, height = np.frombuffer(dump, ">u4", 2, 16).tolist()
+    pixels = np.frombuffer(dump[-4 * width * height :], np.uint8).reshape(height, width, 4)[::-1, :, [2, 1, 0, 3]] / np.float32(255)
+    image = bpy.data.images.new(name, width, height)
+    image.pixels.foreach_set(np.maximum(pixels, (0, 0, 0, 1), dtype=np.float32).ravel())
+    image.save(filepath=str(FOLDER / f"{name}.png"))
+    bpy.data.images.remove(image)
+    return pixels
 
 
 def render(cancel=False):
@@ -108,19 +115,19 @@ def viewport(scene):
         sensor.center_m += 0.02
         yield from until(lambda: live.shown is not before and not live.is_busy)  # noqa: B023
     found["viewport reused history"] = live.shown.used_history
-    yield from screenshot("viewport")
-    image, place = bpy.data.images.load(str(FOLDER / "viewport.png")), area("VIEW_3D")
-    pixels = np.array(image.pixels).reshape(image.size[1], image.size[0], 4)[
-        place.y : place.y + place.height, place.x : place.x + place.width, 0
-    ]
+    bpy.context.view_layer.objects.active = scene.camera
+    yield 0.3
+    area("PROPERTIES").spaces.active.context = "DATA"
+    screen, place = (yield from screenshot("viewport")), area("VIEW_3D")
+    pixels = screen[place.y : place.y + place.height, place.x : place.x + place.width, 0]
     found["viewport is lit"] = bool((pixels > 0.4).mean() > 0.01 and (pixels < 0.1).mean() > 0.2)
     space.shading.type = "SOLID"
 
 
 def panels(scene):
     """Any error in a panel's drawing prints a traceback, which fails the test."""
-    place = area("VIEW_3D")
-    place.type = "PROPERTIES"
+    place = area("PROPERTIES")
+    bpy.ops.tof_restir.apply_preset(preset="kinect_v2")
     tabs = [
         ("Camera", "RENDER"),
         ("Camera", "OUTPUT"),
@@ -134,10 +141,26 @@ def panels(scene):
         yield 0.3
         place.spaces.active.context = tab
         yield from screenshot(f"{name}_{tab}".lower())
+    place = area("VIEW_3D")
+    place.type, bpy.context.preferences.active_section = "PREFERENCES", "ADDONS"
+    yield 0.5
+    with inside(place):
+        bpy.context.window_manager.addon_search = "ToF"
+        bpy.ops.preferences.addon_expand(module=MODULE)
+    with inside(area("PROPERTIES")):
+        bpy.ops.wm.call_panel(name="TOF_RESTIR_PT_presets")
+    yield from screenshot("preferences_and_presets")
 
 
 def session():
+    panel = bpy.types.TOF_RESTIR_PT_advanced
+    bpy.utils.unregister_class(panel)
+    panel.bl_options = set()  # open, so that it is drawn
+    bpy.utils.register_class(panel)
     yield 1.0
+    with inside(area("OUTLINER")):
+        bpy.ops.screen.area_close()
+    yield 0.5
     for part in (final_renders, image_editor, viewport, panels):
         yield from part(bpy.context.scene)
     (FOLDER / "found.json").write_text(json.dumps(found))
