@@ -1,6 +1,7 @@
 """Rules about the source itself."""
 
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -43,3 +44,19 @@ def test_the_manifest_and_the_wheel_describe_this_tree():
     assert manifest["version"] == tof_restir.__version__
     folders = {".".join(["tof_restir", *name.split("/")[:-1]]) for name in SOURCES}
     assert folders <= set(project["tool"]["setuptools"]["packages"])
+
+
+def test_the_reference_page_is_current():
+    tool = runpy.run_path(str(ROOT / "tools" / "write_reference.py"))
+    assert tool["PAGE"].read_text(encoding="utf-8") == tool["reference"](), "run `make docs`"
+
+
+def test_the_docs_link_only_to_files_that_exist():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [
+        page.parent / link
+        for page in pages
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 10
+    assert [link for link in links if not link.exists()] == []

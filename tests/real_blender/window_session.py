@@ -46,7 +46,9 @@ def screenshot(name):
     # Blender's own screenshots are black on a virtual screen, so this reads the screen's memory, an XWD file.
     dump = (FOLDER / "Xvfb_screen0").read_bytes()
     width, height = np.frombuffer(dump, ">u4", 2, 16).tolist()
-    pixels = np.frombuffer(dump[-4 * width * height :], np.uint8).reshape(height, width, 4)[::-1, :, [2, 1, 0, 3]] / np.float32(255)
+    pixels = np.frombuffer(dump[-4 * width * height :], np.uint8).reshape(height, width, 4)[
+        ::-1, :, [2, 1, 0, 3]
+    ] / np.float32(255)
     image = bpy.data.images.new(name, width, height)
     image.pixels.foreach_set(np.maximum(pixels, (0, 0, 0, 1), dtype=np.float32).ravel())
     image.save(filepath=str(FOLDER / f"{name}.png"))

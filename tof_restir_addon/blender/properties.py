@@ -92,7 +92,7 @@ def _property(name: str, declaration: Setting, default: Any, **extra: Any) -> An
     if declaration.kind in (str, bool):
         return (props.StringProperty if declaration.kind is str else props.BoolProperty)(**common)
     if declaration.size > 0:
-        common["size"] = declaration.size
+        common |= {"size": declaration.size, "subtype": "XYZ"}
     if declaration.kind is int:
         make = props.IntVectorProperty if declaration.size > 0 else props.IntProperty
         return make(min=int(declaration.low), max=int(declaration.high), **common)
@@ -153,7 +153,7 @@ _GROUPS = {
             "length_unit": props.EnumProperty(
                 name="Unit",
                 description="How path lengths are shown and entered",
-                items=[("m", "Metres", "Optical path length, there and back"), ("ns", "Nanoseconds", "Time of flight")],
+                items=[("m", "m", "Metres of optical path, there and back"), ("ns", "ns", "Nanoseconds of flight")],
             ),
         },
     ),

@@ -18,7 +18,7 @@ _BOUNCES_IN_GATE, _MOST_BOUNCES = 1.5, 1024
 # In a smaller image, neighbouring pixels are too far apart in the scene to share paths.
 _SMALLEST_IMAGE_PX = 32
 _SHARP_ABOVE = 128 * 128
-_NOMINAL_PATHS_PER_S = 1e6
+_NOMINAL_PATHS_PER_S, _RUSHED_BELOW = 1e6, 5
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,9 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     # History joins only a frame's first step, so it adds little to a frame of several.
     candidates = settings.candidates or candidates
     is_short = paths < 1.5 * candidates or candidates < 4
-    temporal = settings.temporal == "on" or (settings.temporal == "auto" and is_short)
+    # In a very short time limit, its two shifts are better spent on neighbours.
+    is_rushed = bool(settings.time_limit_s) and paths < _RUSHED_BELOW
+    temporal = settings.temporal == "on" or (settings.temporal == "auto" and is_short and not is_rushed)
     rounds, neighbors = (
         (1, 1) if windows.is_row else (2, 2) if min(paths, candidates) < 6 or (is_rich and not is_sharp) else (3, 3)
     )

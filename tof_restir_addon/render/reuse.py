@@ -1,6 +1,6 @@
 """The passes of reuse: shrink, history, neighbouring pixels and neighbouring bins."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +83,7 @@ class Reuse:
             widened = windows.widened(plan.shrink_factor)
             self.wide = Reservoirs(stage, widened, self._view | {"windows": widened.upload(device)}, *workspace.wide)
 
-    def run(self, narrow_paths: int, wide_paths: int) -> Iterator[float]:
+    def run(self, narrow_paths: int, wide_paths: int, has_time: Callable[[], bool]) -> Iterator[float]:
         """Reuses the reservoirs that this many paths have filled. The frame before joins the first step.
 
         After each round the reservoirs are an unbiased image, and this yields the weight to give it. A round
@@ -101,12 +101,17 @@ class Reuse:
             self._history = None
         rounds = ["LINK_BINS"] * plan.bin_reuse + ["LINK_PIXELS"] * plan.spatial_rounds
         weights = plan.round_growth ** np.arange(len(rounds) + 1)
-        for kind, weight in zip([None, *rounds], weights / weights.sum(), strict=True):
+        left = 1.0
+        for kind, weight in zip(rounds, (weights / weights.sum()).tolist(), strict=False):
+            if not has_time():
+                break
+            yield weight
+            left -= weight
             if kind == "LINK_BINS":
                 self._share(kind, 2)
-            elif kind:
+            else:
                 self._share(kind, plan.neighbors, self._pairings())
-            yield float(weight)
+        yield left
 
     def statistics(self) -> dict[str, float]:
         counts = self._launcher.device.download(self._counts, structs()["ShiftCounts"])

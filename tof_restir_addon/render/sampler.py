@@ -1,6 +1,7 @@
 """One frame's samples, a step at a time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -78,8 +79,8 @@ class Sampler:
         self.paths += paths
         self._step_paths += paths
 
-    def finish_step(self) -> None:
-        """Reuses the paths traced since the last step."""
+    def finish_step(self, has_time: Callable[[], bool] = lambda: True) -> None:
+        """Reuses the paths traced since the last step. Rounds for which there is no time are left out."""
         paths, self._step_paths = self._step_paths, 0
         if not len(self._stage.emitters):
             return
@@ -87,7 +88,7 @@ class Sampler:
             self._sample_steady(math.ceil(self.paths * self._plan.steady_share) - int(self._steady.weight))
         if self.reuse:
             film = {"windows": self._reused.buffer, "pixels": self._stage.pixels}
-            for weight in self.reuse.run(paths if self._feeds_narrow else 0, self._wide_paths(paths)):
+            for weight in self.reuse.run(paths if self._feeds_narrow else 0, self._wide_paths(paths), has_time):
                 self._launcher.run(
                     "gather",
                     "GatherJob",

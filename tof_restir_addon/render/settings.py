@@ -101,7 +101,7 @@ class Settings:
     gauge: str = setting("average_gradient", "Gauge", "The direction in which a shift moves a vertex", choices=GAUGES)
     chart: str = setting("auto", "Chart", "The surface over which a shift moves a vertex", choices=CHARTS)
     kde: bool = setting(
-        False, "Density Estimation (Biased)", "Smooth a histogram with a kernel that narrows as samples arrive. Biased"
+        False, "Smooth (Biased)", "Smooth a histogram with a kernel that narrows as samples arrive. Biased"
     )
     steady_share: float = setting(
         0.0, "Steady Share", "Paths for the Steady pass, as a share of the samples. 0 is automatic", low=0.0, high=1.0

@@ -104,7 +104,7 @@ class Sensor:
     aim_deg: tuple[float, ...] = _own_source(
         (0.0, 0.0),
         "Aim",
-        "How far the source is turned from the view axis, to the right and then up",
+        "How far the source is turned from the view axis, to the right (X) and then up (Y)",
         float,
         size=2,
         low=-360.0,
@@ -176,7 +176,7 @@ class Sensor:
     )
     phases: int = _cw(4, "Phases", "Raw frames for each frequency, evenly spread over its period", low=3, high=64)
     split_direct: bool = _measured(
-        False, "Direct and Indirect Apart", "Extra passes for the light with one bounce, and for the rest"
+        False, "Split Direct Light", "Extra passes for the light with one bounce, and for the rest"
     )
 
     detector: str = setting(
@@ -206,7 +206,7 @@ class Sensor:
         1000, "Pulses", "Pulses in one exposure. Gates and bins open once for each, and let ambient light in", low=1
     )
     ambient_radiance: float = _detected(
-        0.0, "Ambient (W/m²/sr)", "Steady light from the scene, within the sensor's band", low=0.0
+        0.0, "Ambient Light", "Steady radiance from the scene within the sensor's band, in W/(m² sr)", low=0.0
     )
     read_noise_e: float = _integrating(
         0.0, "Read Noise", "The standard deviation that reading a pixel adds, in electrons", low=0.0

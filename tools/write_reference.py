@@ -1,0 +1,78 @@
+"""Writes docs/settings.md from the declared settings."""
+
+from typing import Any
+
+from tof_restir import Sensor, Settings
+from tof_restir.tof_restir_addon.declared import ANY_LENGTH, Setting, settings_of
+from tof_restir.tof_restir_addon.folders import ROOT
+
+PAGE = ROOT / "docs" / "settings.md"
+_INTRODUCTION = """# Settings
+
+<!-- Written by `make docs`. Edit the declarations in sensor/model.py and render/settings.py instead. -->
+
+## The sensor
+
+These are the keys of a [preset](sensors.md#presets), the fields of `tof_restir.Sensor` and the properties of
+`camera.tof_restir`. In the last two, a table's `type` goes by the table's name: `source`, `measurement` or
+`detector`. A key marked † may end in `_ns` instead of `_m`, and is then a time of flight.
+
+In Blender, a list's values after the first are in the collection `more_<name>`, and `resolution` and `fov_deg`
+count only with `use_<name>`. `fit_window` places the gate or the bins on the scene's light in each frame; it is
+on until one of their values is set or keyframed.
+"""
+_RENDER = """
+## The render
+
+These are the fields of `tof_restir.Settings`, the properties of `scene.tof_restir`, and the names that
+`tof-restir render --set NAME=VALUE` takes. `scene.tof_restir.output_folder` says where the EXR files go.
+"""
+_OTHERS = """
+## Lights, materials and view layers
+
+| property | meaning |
+| --- | --- |
+| `light.tof_restir.emits` | Whether the light emits the pulse. |
+| `light.tof_restir.is_laser` | All its power goes in a thin beam along its -z axis. |
+| `material.tof_restir.use_reflectance`, `reflectance` | A reflectance that replaces the visible colour. |
+| `view_layer.tof_restir.use_measurement`, `use_steady`, `use_range`, `use_depth` | Passes for the compositor. |
+| `view_layer.tof_restir.use_normal`, `use_radial_velocity`, `use_object_index` | The same. |
+"""
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    return f"{value:g}" if isinstance(value, float) else "" if value is None else str(value).lower()
+
+
+def _row(name: str, declaration: Setting, default: Any) -> str:
+    meaning = f"{declaration.help}."
+    if declaration.choices:
+        meaning += " " + " ".join(
+            f"`{key}`: {text[0].lower()}{text[1:]}." if text[1].islower() else f"`{key}`: {text}."
+            for key, (_, text) in declaration.choices.items()
+        )
+    if declaration.size == ANY_LENGTH:
+        meaning += " One value or a list."
+    if declaration.types:
+        meaning += f" For {', '.join(f'`{kind}`' for kind in declaration.types)}."
+    key = f"`{declaration.key or name}`" + " †" * declaration.is_path_length
+    return f"| {key} | {'required' if declaration.required else _shown(default)} | {meaning} |\n"
+
+
+def _table(defaults: Any, table: str) -> str:
+    rows = [
+        _row(name, item, getattr(defaults, name)) for name, item in settings_of(defaults).items() if item.table == table
+    ]
+    return "\n| name | default | meaning |\n| --- | --- | --- |\n" + "".join(rows)
+
+
+def reference() -> str:
+    tables = dict.fromkeys(declaration.table for declaration in settings_of(Sensor).values())
+    sensor = "".join((f"\n### `[{table}]`\n" if table else "") + _table(Sensor(), table) for table in tables)
+    return _INTRODUCTION + sensor + _RENDER + _table(Settings(), "") + _OTHERS
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8")
