@@ -8,8 +8,11 @@ import pytest
 from scenes import GLASS, MIRROR, SHEET, assert_unbiased, bias, block, box_scene, material, render, runs, scaled
 
 from tof_restir import Sensor
+from tof_restir.tof_restir_addon.render.renderer import Renderer
+from tof_restir.tof_restir_addon.render.settings import INITS, METHODS
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
 from tof_restir.tof_restir_addon.scene.materials import Input
+from tof_restir.tof_restir_addon.sensor.model import MEASUREMENTS
 
 GATE = Sensor(center_m=5.6, width_m=0.3)
 ROUGH_METAL = material("glossy", 0.8, roughness=0.5)
@@ -150,3 +153,32 @@ def test_a_source_beside_a_wall_makes_no_fireflies():
         for init in ("direct", "auto")
     )
     assert guarded < direct / 20
+
+
+@pytest.mark.parametrize(
+    ("sensor", "settings", "chosen"),
+    [
+        (replace(GATE, width_m=0.01), {}, ("restir", "source")),
+        (replace(GATE, width_m=3.0), {}, ("path", "source")),
+        (replace(GATE, width_m=0.01), {"method": "path"}, ("path", "ellipsoidal")),
+        (Sensor(measurement="transient"), {}, ("path", "source")),
+        (Sensor(measurement="transient"), {"temporal": "on"}, ("restir", "source")),
+    ],
+)
+def test_auto_chooses_by_the_measurement_and_the_gates_width(sensor, settings, chosen):
+    frame = render(box_scene(block(), size=32), sensor, samples=2, **settings)
+    assert (frame.metadata["method"], frame.metadata["init"]) == chosen
+    assert frame.planes.any()
+
+
+@pytest.mark.parametrize("init", INITS)
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_and_init_renders_every_measurement_over_two_frames(method, init):
+    scene, renderer = case("doppler")[0], Renderer()
+    for measurement in MEASUREMENTS:
+        sensor = Sensor(
+            measurement=measurement, center_m=5.6, width_m=0.01, center_mhz=0.3, start_m=4.0, bins=8, start_mhz=-0.4
+        )
+        for number in (1, 2):
+            frame = render(scene, sensor, renderer, number, method=method, init=init, temporal="on", samples=2)
+            assert frame.planes.any() and np.isfinite(frame.planes).all()

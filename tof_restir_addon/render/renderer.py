@@ -124,6 +124,8 @@ class Renderer:
             plan, workspace = history.plan, history.workspace
         else:
             plan = self._fitting_plan(launcher.device, stage, windows, settings, monitor)
+            if plan.init == "ellipsoidal" and not stage.surfaces.trees.has_bvh:
+                launcher, stage = self.stage(scene, sensor, replace(settings, init=plan.init), monitor)
             workspace = Workspace(launcher, plan, stage.pixels, len(windows)) if plan.needs_reservoirs else None
         random = np.random.default_rng([settings.seed, frame % 2**32, stream])
         sampler = Sampler(
@@ -167,7 +169,8 @@ class Renderer:
         device = self._own_device or self._select_device(settings, monitor)
         require_memory(scene.camera.resolution, sensor.plane_count, device)
         embree, with_bvh = _embree_for(device, settings), settings.init == "ellipsoidal"
-        if not self._tools or self._tools[0] != (device, embree, with_bvh):
+        # Ellipsoids descend the portable BVH, whatever traces the rays. Once it is built, it is kept.
+        if not self._tools or self._tools[0] not in ((device, embree, with_bvh), (device, embree, True)):
             launcher = Launcher(device)
             self._tools = (device, embree, with_bvh), launcher, SurfaceUploader(launcher, embree, with_bvh)
         _, launcher, uploader = self._tools

@@ -54,6 +54,10 @@ class Trees:
     #: (2, 3): the low and the high corner around everything.
     bounds: Array
 
+    @property
+    def has_bvh(self) -> bool:
+        return all(group.bvh for group in self.groups)
+
 
 class TreeBuilder:
     def __init__(self, device: Device, embree: Embree | None, with_bvh: bool) -> None:
