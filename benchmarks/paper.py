@@ -129,13 +129,23 @@ def _newton(axes: Axes, large: LargeScenes) -> list[Row]:
 def _fireflies(large: LargeScenes) -> list[Row]:
     if not large.textured:
         return []
-    case, shares = Case(export_frames(large.textured), STAIRCASE_GATE, (180, 320)), []
+    rows = []
+    for width in (2.0, STAIRCASE_GATE.width_m):
+        case = Case(export_frames(large.textured), replace(STAIRCASE_GATE, width_m=width), (180, 320))
+        rows.append(
+            (f"Variance in the worst 0.1% of pixels, textured staircase, width {width:g}", _worst_shares(case), "")
+        )
+    return rows
+
+
+def _worst_shares(case: Case) -> str:
+    shares = []
     for init in ("direct", "auto"):
         variance = np.sort(
-            np.var([case.render(samples=24, init=init, seed=seed).planes for seed in range(4)], axis=0).ravel()
+            np.var([case.render(samples=12, init=init, seed=seed).planes for seed in range(4)], axis=0).ravel()
         )
         shares.append(f"{init} {variance[-len(variance) // 1000 :].sum() / variance.sum():.0%}")
-    return [("Variance in the worst 0.1% of pixels, textured staircase", ", ".join(shares), "")]
+    return ", ".join(shares)
 
 
 def paper(large: LargeScenes) -> str:

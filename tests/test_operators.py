@@ -15,6 +15,7 @@ from tof_restir.tof_restir_addon.folders import user_preset_folder
 from tof_restir.tof_restir_addon.render.live import LiveRender, Request
 from tof_restir.tof_restir_addon.scene.motion import with_velocities_since
 from tof_restir.tof_restir_addon.sensor.meaning import output_summary, window_meaning
+from tof_restir.tof_restir_addon.sensor.preset_format import sensor_to_tables
 
 operators = bpy.ops.tof_restir
 
@@ -35,7 +36,8 @@ def test_a_preset_is_applied_saved_exported_imported_and_removed(scene, tmp_path
     operators.export_preset(filepath=str(tmp_path / "shared.toml"))
     operators.apply_preset(preset="gated")
     operators.import_preset(filepath=str(tmp_path / "shared.toml"))
-    assert sensor_of(scene.camera.data) == load_sensor("shared") == mine
+    assert load_sensor("shared") == mine
+    assert sensor_to_tables(sensor_of(scene.camera.data)) == sensor_to_tables(mine)
     operators.remove_preset(name="shared")
     assert [path.name for path in user_preset_folder().iterdir()] == ["Mon détecteur.toml"]
 

@@ -80,9 +80,11 @@ struct PickedBounce {
 // Tries `count` bounces and picks one whose path may lie in a window, by its likely contribution.
 template <class Constraint>
 DEVICE PickedBounce pick_source_bounce(const Scene &scene, const BouncePool &pool, uint count,
-                                       const Walk &walk, const Windows &windows, Random &random)
+                                       const Walk &walk, const Windows &windows, uint path_bits,
+                                       Random &random)
 {
-    const uint first = to_index(random.bits(), pool.block_count * BOUNCE_BLOCK);
+    // All vertices of a path test the same many bounces, which are then in the cache.
+    const uint first = to_index(count == 1 ? random.bits() : path_bits, pool.block_count * BOUNCE_BLOCK);
     if (count == 1) return {pool.bounces[first].pdf > 0.0f ? first : NONE, 1.0f};
 
     // The exact value is summed in another order, so this test must be the wider one.
@@ -107,9 +109,10 @@ DEVICE PickedBounce pick_source_bounce(const Scene &scene, const BouncePool &poo
             const Vec3 line = bounce_position(pool.blocks[block], lane) - from.position;
             const float leaving = dot(walk.vertex.bsdf.geometric, line), landing = -dot(bounce.normal, line);
             if (!(leaving > 0.0f && landing > 0.0f && bounce.pdf > 0.0f)) continue;
-            // What a diffuse pair of surfaces would contribute under MIS with BSDF sampling.
-            const float score =
-                1.0f / (PI * count * square(dot(line, line)) / (leaving * landing) + 1.0f / bounce.pdf);
+            // What a diffuse pair of surfaces would contribute under MIS with BSDF sampling. Gloss and smooth
+            // normals can be bright at grazing angles, so those keep a floor.
+            const float squared = dot(line, line), coupling = leaving * landing + 0.05f * squared;
+            const float score = 1.0f / (PI * count * square(squared) / coupling + 1.0f / bounce.pdf);
             total += score;
             if (random.next() * total < score) picked = index, picked_score = score;
         }

@@ -96,8 +96,9 @@ template <class Constraint>
 DEVICE void connect_through_bounce(Collector &collector, const Walk &walk, const Trail &trail)
 {
     const SampleJob &job = collector.job;
-    const PickedBounce picked = pick_source_bounce<Constraint>(*job.scene, job.pool, job.source_bounces, walk,
-                                                               collector.outer_windows(), collector.random);
+    const PickedBounce picked = pick_source_bounce<Constraint>(
+        *job.scene, job.pool, job.source_bounces, walk, collector.outer_windows(),
+        seeded_bits(collector.seed, 0, DIMENSION_LOBE), collector.random);
     if (picked.index == NONE) return;
     const SourceBounce &bounce = job.pool.bounces[picked.index];
     connect_through<Constraint>(collector, walk, trail, bounce.hit, bounce.emitter, BY_SOURCE_BOUNCE, 0.0f,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..devices.layout import constant
 from ..errors import InputError
+from ..scene.materials import Material
 from .settings import Settings
 from .stage import Stage
 from .windows import Windows
@@ -14,10 +15,10 @@ from .windows import Windows
 # Shares of the scene's size that the gates span.
 _NARROW_BELOW, _ELLIPSOIDAL_BELOW = 0.1, 0.01
 # A vertex tests so many source bounces that about this many pass the gate.
-_BOUNCES_IN_GATE, _MOST_BOUNCES = 1.5, 1024
+_BOUNCES_IN_GATE, _MOST_BOUNCES = 1.0, 1024
 # In a smaller image, neighbouring pixels are too far apart in the scene to share paths.
 _SMALLEST_IMAGE_PX = 32
-_SHARP_ABOVE = 128 * 128
+_SHARP_ABOVE, _MOST_SHINY = 128 * 128, 0.05
 _NOMINAL_PATHS_PER_S, _RUSHED_BELOW = 1e6, 5
 
 
@@ -102,6 +103,29 @@ def _source_bounces(settings: Settings, init: str, share: float) -> int:
     return 1 if count == 1 else -(-count // block) * block
 
 
+def _is_shiny(material: Material) -> bool:
+    """Whether it is glass or a mirror, whose paths mostly cannot be shifted."""
+    return any(
+        closure.kind == "glass"
+        or closure.transmission.constant > 0
+        or (
+            (closure.kind == "glossy" or closure.metallic.constant == 1)
+            and not closure.roughness.source
+            and closure.roughness.constant < 0.2
+        )
+        for closure in material.closures
+    )
+
+
+def _suits_reuse(stage: Stage) -> bool:
+    """In a small image reuse gains little, and loses as soon as much of the noise is beyond its reach."""
+    if min(stage.truth.shape) < _SMALLEST_IMAGE_PX or stage.pixels > _SHARP_ABOVE:
+        return min(stage.truth.shape) >= _SMALLEST_IMAGE_PX
+    scene, seen = stage.scene, stage.truth["hit"]["instance"][stage.truth["range"] > 0]
+    is_shiny = np.array([any(map(_is_shiny, palette)) for palette in scene.palettes], bool)
+    return bool(is_shiny[scene.instances.palette[seen]].sum() <= _MOST_SHINY * len(seen))
+
+
 def expected_paths(settings: Settings, pixels: int) -> float:
     by_time = settings.time_limit_s * _NOMINAL_PATHS_PER_S / pixels
     return min(settings.samples or np.inf, by_time or np.inf)
@@ -125,7 +149,7 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     method = settings.method
     if method == "auto":
         is_asked_for = "on" in (settings.temporal, settings.spatial_reuse) or (settings.bin_reuse and windows.is_row)
-        pays = share < _NARROW_BELOW and settings.max_bounces > 1 and min(stage.truth.shape) >= _SMALLEST_IMAGE_PX
+        pays = share < _NARROW_BELOW and settings.max_bounces > 1 and _suits_reuse(stage)
         method = "restir" if (is_asked_for or pays) and not settings.kde else "path"
     if method == "path":
         return Plan(

@@ -23,7 +23,7 @@ class Schedule:
         #: Spent on sampling and reuse.
         self.seconds = 0.0
         #: What finishing a step costs, in paths per pixel: a guess until it has been measured.
-        self.finish_cost = finish_cost or 0.5 + 0.3 * plan.shifts_per_step
+        self.finish_cost = finish_cost or 1 + (0.5 if plan.source_bounces > 1 else 1.3) * plan.shifts_per_step
         self._seconds_per_path = 0.0
 
     @property
