@@ -27,16 +27,15 @@ test-blender: $(VENV)/.has-dist
 	BLENDER_USER_RESOURCES=$$profile TOF_RESTIR_ZIP=$$(ls $(CURDIR)/build/test-zip/*.zip) \
 	$(BIN)/python -m pytest -c tests/real_blender/pytest.ini tests/real_blender --blender-executable $(BLENDER)
 
-# mypy needs the root under its import name, hence the link.
+# mypy needs the root under its import name, and the scripts outside it.
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(KERNEL_FILES)
-	view=$$(mktemp -d) && trap 'rm -rf $$view' EXIT && ln -s $(CURDIR) $$view/tof_restir && cd $$view && \
-	$(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache \
-	tof_restir/__init__.py $(addprefix tof_restir/,tof_restir_addon ui) && \
-	MYPYPATH=$$view $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache \
-	--scripts-are-modules $(addprefix $(CURDIR)/,$(wildcard benchmarks/*.py examples/*.py tools/*.py))
+	view=$$(mktemp -d) && trap 'rm -rf $$view' EXIT && ln -s $(CURDIR) $$view/tof_restir && \
+	cp benchmarks/*.py examples/*.py tools/*.py $$view && cd $$view && \
+	$(BIN)/mypy --config-file tof_restir/pyproject.toml --cache-dir /dev/null \
+	*.py tof_restir/__init__.py tof_restir/tof_restir_addon tof_restir/ui
 
 format: $(VENV)/.has-lint
 	$(BIN)/ruff format .

@@ -22,7 +22,10 @@ LASER = [str(DATA / "cornell_laser.blend"), "--sensor", str(DATA / "cornell_lase
 MOVING = [str(DATA / "cornell_moving.blend"), "--resolution", "12x8", "--samples", "2"]
 
 
-def test_the_command_reproduces_an_independent_reference_in_the_stated_format(tmp_path):
+def test_the_command_reproduces_an_independent_reference_in_the_stated_format(tmp_path, monkeypatch):
+    # This process's Blender has set it, and another one would say so.
+    monkeypatch.setenv("OCIO", "")
+    monkeypatch.delenv("OCIO")
     flags = ["--output", tmp_path, "--samples", "256", "--max-bounces", "6", "--method", "restir"]
     result = subprocess.run([COMMAND, "render", *LASER, *flags], capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr

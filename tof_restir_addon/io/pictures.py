@@ -25,7 +25,7 @@ def _image(colors: Array) -> Image.Image:
 
 
 def _displayed(linear: Array) -> Array:
-    return np.maximum(linear, 0) ** (1 / 2.2)
+    return np.asarray(np.maximum(linear, 0) ** (1 / 2.2))
 
 
 def _require_suffix(path: Path, suffix: str) -> None:

@@ -25,7 +25,7 @@ def point_cloud(frame: Frame, range_pass: str = "Range") -> Array:
     camera, ranges = frame.metadata["camera"], frame[range_pass]
     rows, columns = np.nonzero(ranges > 0)
     pixels = np.column_stack([columns + 0.5, rows + 0.5, np.ones(len(rows))])
-    points = pixels @ np.linalg.inv(camera["intrinsics"]).T * (1, -1, -1)
+    points: Array = pixels @ np.linalg.inv(camera["intrinsics"]).T * (1, -1, -1)
     if camera["projection"] == "orthographic":
         points[:, 2] *= ranges[rows, columns]
     else:

@@ -33,7 +33,7 @@ def _compressed(raw: bytes) -> bytes:
     """Even bytes, then odd ones, as differences, deflated. A line that does not shrink stays as it is."""
     values = np.frombuffer(raw, np.uint8).reshape(-1, 2).T.flatten()
     values[1:] = np.diff(values) + np.uint8(128)
-    packed = zlib.compress(values, 1)
+    packed = zlib.compress(values.data, 1)
     return packed if len(packed) < len(raw) else raw
 
 

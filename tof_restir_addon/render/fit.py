@@ -100,7 +100,7 @@ def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Se
     ]
 
     values = []
-    for row, triangle, weights in places or [(row, None, None) for row in rows]:
+    for row, triangle, weights in places or [(row, None, ()) for row in rows]:
         mesh = scene.meshes[instances.mesh[row]]
         own_velocities = (
             np.broadcast_to(np.float32(0), mesh.positions.shape) if mesh.velocities is None else mesh.velocities

@@ -34,7 +34,8 @@ def mean_electrons(radiance: Array, sensor: Sensor) -> Array:
     rate = electron_rate(sensor)
     dark = sensor.dark_count_hz * sensor.spads if sensor.detector == "spad" else 0.0
     background = (sensor.ambient_radiance * rate + dark) * open_seconds(sensor)
-    return np.minimum(radiance.astype(np.float64) * (rate * sensor.exposure_ms * 1e-3) + background, _MOST_ELECTRONS)
+    mean: Array = radiance.astype(np.float64) * (rate * sensor.exposure_ms * 1e-3) + background
+    return mean.clip(max=_MOST_ELECTRONS)
 
 
 def _integrate(mean: Array, sensor: Sensor, random: np.random.Generator) -> Array:
@@ -42,7 +43,7 @@ def _integrate(mean: Array, sensor: Sensor, random: np.random.Generator) -> Arra
         0, sensor.read_noise_e, mean.shape
     )
     if not sensor.bits:
-        return electrons
+        return np.asarray(electrons)
     levels = 2**sensor.bits - 1
     quantised: Array = np.clip(np.rint(electrons * (levels / sensor.full_well_e)), 0, levels) * (
         sensor.full_well_e / levels
@@ -76,7 +77,7 @@ def _count_first_photons(mean: Array, sensor: Sensor, random: np.random.Generato
     rates = mean / trials
     chances = -np.expm1(-rates)
     if not sensor.is_histogram:
-        return random.binomial(trials, chances)
+        return np.asarray(random.binomial(trials, chances))
     chances = np.moveaxis(_jittered(chances * np.exp(rates - np.cumsum(rates, axis=0)), sensor), 0, -1)
     chances /= np.maximum(chances.sum(axis=-1, keepdims=True), 1)
     outcomes = np.concatenate([chances, np.zeros_like(chances[..., :1])], axis=-1)  # the last is "no photon"

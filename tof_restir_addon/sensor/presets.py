@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import locale
 import os
 import re
 import tomllib
@@ -31,7 +32,8 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
         # Keys and numbers are ASCII, so a wrong guess of the code page can only garble a name.
-        return data.decode("cp1252", errors="replace")
+        own = codecs.lookup(locale.getencoding()).name
+        return data.decode("cp1252" if own in ("utf-8", "ascii") else own, errors="replace")
 
 
 def read_preset(path: Path) -> Sensor:
