@@ -73,7 +73,8 @@ class Case:
 
     def render(self, **options: Any) -> Frame:
         """The last frame. The ones before are rendered only if it can use them."""
-        settings = Settings(**{"max_bounces": BOUNCES, "samples": 0} | options)
+        options = {"max_bounces": BOUNCES, "samples": 0} | options
+        settings = Settings(**options)
         self.renderer.forget_history()
         frames = list(enumerate(self.scenes, 1))
         wanted = frames[-1:] if settings.temporal == "off" or settings.method == "path" else frames

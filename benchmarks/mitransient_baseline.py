@@ -31,7 +31,7 @@ def _mitsuba() -> Any:
 
 
 def _albedo(scene: Scene, row: int) -> float:
-    return scene.palettes[scene.instances.palette[row]][0].closures[0].color.constant
+    return scene.palettes[int(scene.instances.palette[row])][0].closures[0].color.constant
 
 
 def _meshes(mi: Any, scene: Scene) -> dict[str, Any]:
@@ -69,7 +69,7 @@ def _source(mi: Any, scene: Scene, sensor: Sensor, spot: Array) -> tuple[dict[st
         }, 0.0
     normal = spot["normal"] * -np.sign(spot["normal"] @ spot["axis"])
     position = spot["position"] + 1e-4 * normal
-    radiance = float(spot["strength"]) * _albedo(scene, spot["hit"]["instance"]) / (math.pi * _SPOT_SIDE_M**2)
+    radiance = float(spot["strength"]) * _albedo(scene, int(spot["hit"]["instance"])) / (math.pi * _SPOT_SIDE_M**2)
     placement = mi.ScalarTransform4f().look_at(position.tolist(), (position + normal).tolist(), [0.6, 0.0, 0.8])
     emitter = {"type": "area", "radiance": {"type": "spectrum", "value": radiance}}
     return {"type": "rectangle", "to_world": placement.scale(_SPOT_SIDE_M / 2), "emitter": emitter}, float(

@@ -29,12 +29,13 @@ def main() -> None:
             sensor = replace(sensor, resolution=tuple(side // options.shrink for side in sensor.resolution))
         simulation.sensor, simulation.settings = sensor, Settings(samples=64 if is_camera else 8192)
         frame = simulation.render()
-        sensed = np.ma.masked_equal(frame["NoisySensorRange" if is_camera else "SensorRange"], 0)
+        prefix = "Noisy" if is_camera else ""
+        sensed = np.where(frame[f"{prefix}SensorValid"], frame[f"{prefix}SensorRange"], np.nan)
         error = 1000 * (sensed - frame["Range"])
         ranges = above.imshow(sensed, vmin=1, vmax=5, cmap="viridis_r", interpolation="nearest")
         errors = below.imshow(error, vmin=-200, vmax=200, cmap="coolwarm", interpolation="nearest")
         above.set_title(sensor.name)
-        valid = error.compressed()
+        valid = error[np.isfinite(error)]
         share, bias, spread = valid.size / error.size, np.median(valid), np.median(np.abs(valid))
         print(f"| {sensor.name} | {share:.0%} | {bias:+.0f} | {spread:.0f} |")
     for panel in axes.ravel():
