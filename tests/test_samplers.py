@@ -76,7 +76,7 @@ def test_a_bsdf_draws_with_its_pdf_and_its_weights_average_to_its_albedo(name, w
     drawn, evaluated = bsdf_draws(SURFACES[name], np.array(wo))
     spread = drawn[:, 4] > 0
     assert p_value(drawn[spread, :3], evaluated[..., 1]) > 1e-4
-    weights = drawn[:, 3] * spread
+    weights = drawn[:, 3].astype(float) * spread
     assert weights.mean() == pytest.approx(
         (evaluated[..., 0] * SOLID_ANGLES).sum(), abs=4 * weights.std() / DRAWS**0.5 + 5e-4
     )
