@@ -14,6 +14,14 @@ _PATHS_PER_LAUNCH = 32
 _QUICK_STEP = 1 << 20
 
 
+def _guessed_finish_cost(plan: Plan) -> float:
+    """Shifts and Steady's paths cost the more, in a step's own paths, the cheaper those are."""
+    if plan.source_bounces > 1 or plan.init == "ellipsoidal":
+        return 1 + 0.5 * plan.shifts_per_step
+    steady_paths = 1.5 * plan.candidates * plan.steady_share if plan.steady_share < 1 else 0.0
+    return 1 + 1.3 * plan.shifts_per_step + 3 * steady_paths
+
+
 class Schedule:
     def __init__(
         self, sampler: Sampler, plan: Plan, settings: Settings, pixels: int, finish_cost: float | None = None
@@ -23,7 +31,7 @@ class Schedule:
         #: Spent on sampling and reuse.
         self.seconds = 0.0
         #: What finishing a step costs, in paths per pixel: a guess until it has been measured.
-        self.finish_cost = finish_cost or 1 + (0.5 if plan.source_bounces > 1 else 1.3) * plan.shifts_per_step
+        self.finish_cost = finish_cost or _guessed_finish_cost(plan)
         self._seconds_per_path = 0.0
 
     @property
