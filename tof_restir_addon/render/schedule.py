@@ -48,11 +48,10 @@ class Schedule:
             if self._limit < math.inf and not self._seconds_per_path:
                 paths = 1
             self._seconds_per_path = self._timed(partial(sampler.trace, paths)) / paths
-        # A round that starts just before the limit ends after it, so the deadline for starting one is early.
-        limit = self._limit - 0.15 * min(self._limit, self.finish_cost * self._seconds_per_path)
-        deadline = perf_counter() + limit - self.seconds
+        # Paths without their reuse would spoil the image, so rounds are cut only where the limit allows one path.
+        deadline = perf_counter() + 0.9 * self._limit - self.seconds if sampler.paths == 1 else math.inf
         cost = self._timed(partial(sampler.finish_step, lambda: perf_counter() < deadline)) / self._seconds_per_path
-        self.finish_cost = cost if self.seconds < limit else max(cost, self.finish_cost)
+        self.finish_cost = cost if perf_counter() < deadline else max(cost, self.finish_cost)
         return True
 
     def _step_size(self, start: int) -> int:
