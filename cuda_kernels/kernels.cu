@@ -1,5 +1,6 @@
 // All light transport. The file that includes this one has included a header from targets/.
 #include "lights/laser.h"
+#include "lights/source_bounce.h"
 #include "paths/path_tracer.h"
 #include "reuse/resample.h"
 #include "reuse/retrace.h"

@@ -88,6 +88,7 @@ def test_restir_is_unbiased(name):
     [
         ("diffuse", {"method": "restir", "init": "direct", "samples": 512}),
         ("diffuse", {"method": "naive"}),
+        ("glossy", {"method": "restir", "init": "source"}),
         ("diffuse", {"method": "restir", "gauge": "radial"}),
         ("diffuse", {"method": "restir", "gauge": "horizontal"}),
         ("curved", {"method": "restir", "chart": "ray", "spatial_rounds": 1}),
@@ -158,11 +159,13 @@ def test_a_source_beside_a_wall_makes_no_fireflies():
 @pytest.mark.parametrize(
     ("sensor", "settings", "chosen"),
     [
-        (replace(GATE, width_m=0.01), {}, ("restir", "source")),
-        (replace(GATE, width_m=3.0), {}, ("path", "source")),
+        (replace(GATE, width_m=0.02), {}, ("path", "bidirectional")),
+        (replace(GATE, width_m=0.002), {}, ("restir", "bidirectional")),
+        (replace(GATE, width_m=0.02), {"init": "source"}, ("restir", "source")),
+        (replace(GATE, width_m=3.0), {}, ("path", "bidirectional")),
         (replace(GATE, width_m=0.01), {"method": "path"}, ("path", "ellipsoidal")),
-        (Sensor(measurement="transient"), {}, ("path", "source")),
-        (Sensor(measurement="transient"), {"temporal": "on"}, ("restir", "source")),
+        (Sensor(measurement="transient"), {}, ("path", "bidirectional")),
+        (Sensor(measurement="transient"), {"temporal": "on"}, ("restir", "bidirectional")),
     ],
 )
 def test_auto_chooses_by_the_measurement_and_the_gates_width(sensor, settings, chosen):

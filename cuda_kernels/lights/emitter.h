@@ -85,14 +85,15 @@ DEVICE LastLeg last_leg(const Vertex &vertex, const Emitter &emitter, float eta)
 struct DirectLight {
     float radiance;   // leaving the vertex along wo, if nothing casts a shadow
     float source_pdf; // per area, of a ray from the emitter landing on the vertex
+    float bsdf_pdf;   // of the direction to the emitter
 };
 
 DEVICE DirectLight direct_light(const Scene &scene, const Vertex &vertex, const Emitter &emitter,
                                 const LastLeg &leg)
 {
-    const float scattered = evaluate(vertex.bsdf, leg.line.direction).value;
-    if (!(scattered > 0.0f)) return {0.0f, 0.0f};
+    const BsdfValue scattered = evaluate(vertex.bsdf, leg.line.direction);
+    if (!(scattered.value > 0.0f)) return {0.0f, 0.0f, 0.0f};
     const Emission emitted = emission(scene, emitter, -leg.line.direction, leg.eta);
-    return {scattered * emitted.intensity / square(leg.line.distance),
-            emitted.pdf * solid_angle_per_area(leg.line, vertex.point.normal)};
+    return {scattered.value * emitted.intensity / square(leg.line.distance),
+            emitted.pdf * solid_angle_per_area(leg.line, vertex.point.normal), scattered.pdf};
 }

@@ -1,121 +1,171 @@
-// A pool of first bounces, traced from the sources and shared by all pixels.
+// A pool of bounces, traced from the sources and shared by all pixels.
 //
 // Connecting a camera path to one of them finds bright patches next to a source, which BSDF sampling hits
 // only as fireflies. And testing a bounce against a gate costs a distance, not a ray, so a vertex can try
-// dozens and connect only to one that arrives in time.
+// hundreds and connect only to those that arrive in time.
 #pragma once
+#include "lights/bounce_block.h"
 #include "lights/emitter.h"
-#include "sensor/windows.h"
+#include "materials/sketch.h"
+#include "paths/techniques.h"
 
-template <class Constraint>
-DEVICE void trace_source_bounce(const BounceJob &job, uint item)
-{
-    const Scene &scene = *job.scene;
-    const PathSeed seed = {job.key, item};
-    SourceBounce bounce = {};
-    bounce.emitter = pick_emitter(scene, seeded(seed, 0, DIMENSION_EMITTER));
-    const Emitter &emitter = scene.emitters[bounce.emitter];
-    const Point source = emitter_point(emitter);
-    Point point = source;
-    float value = FAR;
-    Vec3 direction;
-    if (sample_emission(scene, emitter, seeded_direction(seed, 0), seeded(seed, 0, DIMENSION_LOBE),
-                        direction)) {
-        bounce.hit = intersect_visible(scene, {lift(source, direction), direction, 0.0f, FAR},
-                                       seeded_bits(seed, 0, DIMENSION_CUTOUT), false);
-        if (is_hit(bounce.hit)) {
-            point = point_at<Constraint::is_velocity>(scene, bounce.hit);
-            const Segment line = segment_between(source.position, point.position);
-            bounce.normal = facing(point.normal, -direction);
-            bounce.pdf =
-                emission(scene, emitter, direction, 1.0f).pdf * solid_angle_per_area(line, point.normal);
-            value = segment_value<Constraint>(line, source, point, 1.0f) + Constraint::of_beam(emitter);
-        }
-    }
-    job.pool.bounces[item] = bounce;
-    const uint lane = item % BOUNCE_BLOCK;
-    BounceBlock &block = job.pool.blocks[item / BOUNCE_BLOCK];
-    block.x[lane] = point.position.x;
-    block.y[lane] = point.position.y;
-    block.z[lane] = point.position.z;
-    block.value[lane] = value;
-    if constexpr (Constraint::is_velocity) {
-        VelocityBlock &velocities = job.pool.velocities[item / BOUNCE_BLOCK];
-        velocities.x[lane] = point.velocity.x;
-        velocities.y[lane] = point.velocity.y;
-        velocities.z[lane] = point.velocity.z;
-    }
-}
-
-DEVICE Vec3 bounce_position(const BounceBlock &block, uint lane)
-{
-    return {block.x[lane], block.y[lane], block.z[lane]};
-}
-
-// One bit for each bounce of the block through which the rest of the path has a value in [low, high].
-template <class Constraint>
-DEVICE uint bounces_within(const BouncePool &pool, uint index, const Point &from, float low, float high)
-{
-    const BounceBlock &block = pool.blocks[index];
-    const Vec3 position = from.position, velocity = from.velocity;
-    uint lanes = 0;
-    for (uint lane = 0; lane < BOUNCE_BLOCK; ++lane) {
-        Vec3 other = {0.0f, 0.0f, 0.0f};
-        if constexpr (Constraint::is_velocity) {
-            const VelocityBlock &velocities = pool.velocities[index];
-            other = {velocities.x[lane], velocities.y[lane], velocities.z[lane]};
-        }
-        const Segment line = segment_between(position, bounce_position(block, lane));
-        const float value = block.value[lane] + Constraint::of_segment(line, velocity, other);
-        lanes |= uint((value >= low) & (value <= high)) << lane;
-    }
-    return lanes;
-}
-
-struct PickedBounce {
-    uint index;   // NONE if no bounce qualifies
-    float weight; // 1 / the probability of the pick among those tried
+// A path from an emitter. Its BSDF has wo towards the emitter.
+struct LightWalk {
+    Vertex vertex;
+    BounceOrigin origin;
+    uint depth;
+    float power; // per unit of the vertex's BSDF times cosine
+    float value;
+    Rivals rivals;
 };
 
-// Tries `count` bounces and picks one whose path may lie in a window, by its likely contribution.
+// Ends at the next surface, and returns the cosine there, or 0 if there is none that spreads light.
 template <class Constraint>
-DEVICE PickedBounce pick_source_bounce(const Scene &scene, const BouncePool &pool, uint count,
-                                       const Walk &walk, const Windows &windows, uint path_bits,
-                                       Random &random)
+DEVICE float follow_light(const Scene &scene, PathSeed seed, const Point from, Vec3 direction,
+                          LightWalk &walk, float &distance)
 {
-    // All vertices of a path test the same many bounces, which are then in the cache.
-    const uint first = to_index(count == 1 ? random.bits() : path_bits, pool.block_count * BOUNCE_BLOCK);
-    if (count == 1) return {pool.bounces[first].pdf > 0.0f ? first : NONE, 1.0f};
+    const Hit hit = intersect_visible(scene, {lift(from, direction), direction, 0.0f, FAR},
+                                      seeded_bits(seed, walk.depth, DIMENSION_CUTOUT), false);
+    if (!is_hit(hit)) return 0.0f;
+    const Segment line = arrive<Constraint>(scene, hit, from.position, walk.vertex);
+    walk.value += segment_value<Constraint>(line, from, walk.vertex.point, 1.0f);
+    walk.origin.hit = hit;
+    ++walk.depth;
+    distance = line.distance;
+    return walk.vertex.bsdf.spreads ? dot(walk.vertex.bsdf.geometric, walk.vertex.bsdf.wo) : 0.0f;
+}
 
-    // The exact value is summed in another order, so this test must be the wider one.
-    const float slack = 5e-7f * (fabsf(windows.low) + fabsf(windows.high)) +
-                        (Constraint::is_velocity ? scene.velocity_noise : 0.0f);
-    const uint spans = windows.is_row ? 1 : windows.count;
-    const Point &from = walk.vertex.point;
-    uint picked = NONE, block = first / BOUNCE_BLOCK;
-    float total = 0.0f, picked_score = 1.0f;
-    for (uint tried = 0; tried < count;
-         tried += BOUNCE_BLOCK, block = block + 1 < pool.block_count ? block + 1 : 0) {
-        uint lanes = 0;
-        for (uint i = 0; i < spans; ++i) {
-            const float low = windows.items[i].low,
-                        high = windows.is_row ? windows.high : windows.items[i].high;
-            lanes |= bounces_within<Constraint>(pool, block, from, low - walk.value - slack,
-                                                high - walk.value + slack);
-        }
-        for (; lanes; lanes &= lanes - 1) {
-            const uint lane = lowest_bit(lanes), index = block * BOUNCE_BLOCK + lane;
-            const SourceBounce &bounce = pool.bounces[index];
-            const Vec3 line = bounce_position(pool.blocks[block], lane) - from.position;
-            const float leaving = dot(walk.vertex.bsdf.geometric, line), landing = -dot(bounce.normal, line);
-            if (!(leaving > 0.0f && landing > 0.0f && bounce.pdf > 0.0f)) continue;
-            // What a diffuse pair of surfaces would contribute under MIS with BSDF sampling. Gloss and smooth
-            // normals can be bright at grazing angles, so those keep a floor.
-            const float squared = dot(line, line), coupling = leaving * landing + 0.05f * squared;
-            const float score = 1.0f / (PI * count * square(squared) / coupling + 1.0f / bounce.pdf);
-            total += score;
-            if (random.next() * total < score) picked = index, picked_score = score;
-        }
+template <class Constraint>
+DEVICE bool leave_emitter(const Scene &scene, PathSeed seed, LightWalk &walk)
+{
+    walk.origin = {};
+    walk.origin.emitter = pick_emitter(scene, seeded(seed, 0, DIMENSION_EMITTER));
+    const Emitter &emitter = scene.emitters[walk.origin.emitter];
+    Vec3 direction;
+    if (!sample_emission(scene, emitter, seeded_direction(seed, 0), seeded(seed, 0, DIMENSION_LOBE),
+                         direction))
+        return false;
+    const Emission emitted = emission(scene, emitter, direction, 1.0f);
+    if (!(emitted.intensity > 0.0f && emitted.pdf > 0.0f)) return false;
+    walk.depth = 0;
+    walk.value = Constraint::of_beam(emitter);
+    float distance;
+    const float cosine =
+        follow_light<Constraint>(scene, seed, emitter_point(emitter), direction, walk, distance);
+    if (!(cosine > 0.0f)) return false;
+    walk.origin.first = walk.origin.hit;
+    walk.power = emitted.intensity / (emitted.pdf * cosine * emitter.chance);
+    walk.rivals = {square(distance) / (emitted.pdf * cosine), 0.0f};
+    return true;
+}
+
+// Draws from the BSDF's lobes and from the whole hemisphere, since a camera path may come from anywhere in
+// it, whatever the shading normal is.
+DEVICE Scatter scatter_light(Bsdf &bsdf, PathSeed seed, uint depth)
+{
+    constexpr float LEAST_DIFFUSE_CHANCE = 0.1f;
+    bsdf.shading = bsdf.geometric;
+    bsdf.diffuse_chance = mix(bsdf.diffuse_chance, 1.0f, LEAST_DIFFUSE_CHANCE);
+    for (uint i = 0; i < bsdf.lobe_count; ++i) bsdf.lobes[i].chance *= 1.0f - LEAST_DIFFUSE_CHANCE;
+    return sample(bsdf, seeded_direction(seed, depth), seeded(seed, depth, DIMENSION_LOBE));
+}
+
+// BSDFs are not quite reciprocal, so the light is weighted by the BSDF that a camera path would see.
+template <class Constraint>
+DEVICE bool bounce_light(const Scene &scene, const BouncePool &pool, PathSeed seed, LightWalk &walk)
+{
+    Bsdf &bsdf = walk.vertex.bsdf;
+    if (!relays_light(pool, bsdf) || seeded(seed, walk.depth, DIMENSION_EMITTER) >= pool.light_survival)
+        return false;
+    const Vec3 toward = bsdf.wo;
+    const Scatter scatter = scatter_light(bsdf, seed, walk.depth);
+    const float leaving = dot(bsdf.geometric, scatter.wi);
+    if (!(scatter.pdf > 0.0f && leaving > 0.0f)) return false;
+
+    build_bsdf(scene, walk.vertex.hit, walk.vertex.point.normal, scatter.wi, bsdf);
+    const BsdfValue seen = evaluate(bsdf, toward);
+    if (!(seen.value > 0.0f)) return false;
+    const float pdf = reverse_pdf(pool, bsdf, toward, seen.pdf);
+    const float behind = rival_share(walk.rivals, leaving, seen.pdf * camera_survival(pool, bsdf));
+    walk.origin.parent = walk.origin.hit;
+    walk.origin.parent_toward = toward;
+    float distance;
+    const float landing =
+        follow_light<Constraint>(scene, seed, walk.vertex.point, scatter.wi, walk, distance);
+    if (!(landing > 0.0f && relays_light(pool, bsdf))) return false;
+    walk.power *= seen.value * leaving / (pool.light_survival * scatter.pdf * landing);
+    walk.rivals = {light_paths_among(pool, pool.tested_later) * square(distance) / (pdf * landing),
+                   behind / (pdf * landing)};
+    return true;
+}
+
+DEVICE SourceBounce bounce_of(const BouncePool &pool, const LightWalk &walk)
+{
+    const Bsdf &bsdf = walk.vertex.bsdf;
+    const Point &point = walk.vertex.point;
+    SourceBounce bounce = {
+        point.position,      point.velocity, bsdf.geometric, point.margin,      walk.value,
+        walk.power,          bsdf.diffuse,   walk.rivals,    uint8(walk.depth), relays_light(pool, bsdf),
+        bsdf.lobe_count == 0};
+    if (bounce.is_plain) {
+        const float cosine = fmaxf(dot(bsdf.shading, bsdf.wo), 0.0f);
+        bounce.power *= cosine;
+        bounce.rivals = {rival_share(walk.rivals, 1.0f, cosine * (1.0f / PI) * pool.camera_survival), 0.0f};
     }
-    return {picked, total / picked_score};
+    return bounce;
+}
+
+DEVICE void place_in_pool(const BouncePool &pool, uint index, uint lane, const Point &point, float value)
+{
+    place_in_block(pool.blocks[index], lane, point.position, value);
+    if (!pool.velocities) return;
+    VelocityBlock &velocities = pool.velocities[index];
+    velocities.x[lane] = point.velocity.x;
+    velocities.y[lane] = point.velocity.y;
+    velocities.z[lane] = point.velocity.z;
+}
+
+DEVICE float least_way_to(const Camera &camera, Vec3 position)
+{
+    return camera.orthographic ? dot(position - camera.position, camera.forward)
+                               : length(position - camera.position);
+}
+
+// Fills one block. Of more bounces than it has room for, it keeps a random choice, which stands for all.
+template <class Constraint>
+DEVICE void trace_source_bounces(const BounceJob &job, uint index)
+{
+    const Scene &scene = *job.scene;
+    const BouncePool &pool = job.pool;
+    const uint first = index * BOUNCE_BLOCK;
+    Random random = {combine(scramble(job.key), index), 0};
+    uint found = 0;
+    for (uint i = 0; i < pool.paths_per_block; ++i) {
+        const PathSeed seed = {job.key, index * pool.paths_per_block + i};
+        LightWalk walk;
+        if (!leave_emitter<Constraint>(scene, seed, walk)) continue;
+        do {
+            if (!Constraint::is_velocity &&
+                walk.value + least_way_to(scene.camera, walk.vertex.point.position) > job.latest)
+                break;
+            const SourceBounce bounce = bounce_of(pool, walk);
+            if (!is_positive_finite(bounce.power)) break;
+            const uint lane = found < BOUNCE_BLOCK ? found : to_index(random.bits(), found + 1);
+            ++found;
+            if (lane >= BOUNCE_BLOCK) continue;
+            pool.bounces[first + lane] = bounce;
+            walk.origin.toward = walk.vertex.bsdf.wo;
+            walk.origin.sketch = sketch_of(walk.vertex.bsdf);
+            pool.origins[first + lane] = walk.origin;
+            place_in_pool(pool, index, lane, walk.vertex.point, walk.value);
+        } while (walk.depth < pool.max_depth && bounce_light<Constraint>(scene, pool, seed, walk));
+    }
+    for (uint lane = found; lane < BOUNCE_BLOCK; ++lane) {
+        pool.bounces[first + lane].power = 0.0f;
+        place_in_pool(pool, index, lane, free_point({0.0f, 0.0f, 0.0f}, {0.0f, 0.0f, 0.0f}), FAR);
+    }
+    if (found > BOUNCE_BLOCK)
+        for (uint lane = 0; lane < BOUNCE_BLOCK; ++lane)
+            pool.bounces[first + lane].power *= found * (1.0f / BOUNCE_BLOCK);
+    if (job.found) job.found[index] = found;
 }

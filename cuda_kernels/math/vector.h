@@ -5,6 +5,7 @@ constexpr float PI = 3.14159265358979f;
 constexpr float FAR = 1e30f;
 
 DEVICE float square(float x) { return x * x; }
+DEVICE uint smaller(uint a, uint b) { return a < b ? a : b; }
 DEVICE float clamp(float x, float low, float high) { return fminf(fmaxf(x, low), high); }
 DEVICE float saturate_unit(float x) { return clamp(x, 0.0f, 1.0f); }
 DEVICE float mix(float a, float b, float t) { return a + (b - a) * t; }

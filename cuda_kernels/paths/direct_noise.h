@@ -4,7 +4,7 @@
 #include "lights/emitter.h"
 #include "sensor/windows.h"
 
-constexpr uint MAX_DIRECT_FACTOR = 16;
+constexpr uint MAX_DIRECT_FACTOR = 32;
 
 // The chance that two paths of a pixel, with values spread over [low, high], differ in their windows.
 DEVICE float chance_to_differ(const Windows &windows, float low, float high)

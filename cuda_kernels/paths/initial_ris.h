@@ -3,13 +3,6 @@
 #include "paths/trail.h"
 #include "sensor/windows.h"
 
-struct Candidate {
-    const Trail &trail;
-    const Vertex &last;
-    uint depth, emitter;
-    float value;
-};
-
 struct Collector {
     const SampleJob &job;
     uint pixel;
@@ -21,38 +14,41 @@ struct Collector {
     // The windows outside which this path is of no use.
     METHOD const Windows &outer_windows() const { return feeds_wide ? job.wide : job.windows; }
 
-    METHOD bool is_reusable(const Candidate &candidate) const
-    {
-        return job.reservoirs && candidate.trail.reconnects(candidate.last);
-    }
-
-    METHOD bool wants(const Candidate &candidate) const
+    // `reconnects` says that the path has a reconnection vertex.
+    METHOD bool wants(float value, bool reconnects) const
     {
         if (job.film.steady) return true;
-        return in_any_window(is_reusable(candidate) ? outer_windows() : job.windows, candidate.value);
+        return in_any_window(job.reservoirs && reconnects ? outer_windows() : job.windows, value);
     }
 
-    METHOD void resample(Reservoir *reservoirs, const Windows &windows, const Candidate &candidate,
-                         float radiance)
+    template <class MakePath>
+    METHOD void resample(Reservoir *reservoirs, const Windows &windows, float value, float radiance,
+                         MakePath make_path)
     {
-        for_each_window(windows, candidate.value, [&](uint i) {
-            const float offset = offset_in(windows.items[i], candidate.value);
+        for_each_window(windows, value, [&](uint i) {
+            const float offset = offset_in(windows.items[i], value);
             const float weight = radiance * window_weight(windows, offset);
             Reservoir &reservoir = reservoirs[cell_index(windows, pixel, i)];
             reservoir.estimate += weight;
             if (!(random.next() * reservoir.estimate < weight)) return;
-            reservoir.path = candidate.trail.close(candidate.last, candidate.depth, seed, candidate.emitter);
-            reservoir.path.offset = offset;
+            Path path = make_path();
+            path.offset = offset;
+            // By the path alone, whichever technique found it: a shift must treat them all alike.
+            if (job.pool.max_depth > 1 && path.suffix_kind == SUFFIX_PINNED && path.suffix_depth > 0)
+                path.suffix_kind = SUFFIX_FIXED;
+            reservoir.path = path;
         });
     }
 
-    METHOD void add(const Candidate &candidate, float radiance)
+    template <class MakePath>
+    METHOD void add(float value, float radiance, bool reconnects, bool is_direct, MakePath make_path)
     {
         if (!is_positive_finite(radiance)) return;
         steady += radiance;
-        if (!is_reusable(candidate))
-            return deposit(job.film, job.windows, pixel, candidate.value, radiance, candidate.depth == 1);
-        if (job.feeds_narrow) resample(job.reservoirs, job.windows, candidate, radiance);
-        if (feeds_wide) resample(job.wide_reservoirs, job.wide, candidate, radiance);
+        if (!job.reservoirs || !reconnects)
+            return deposit(job.film, job.windows, pixel, value, radiance, is_direct);
+        for (uint wide = !job.feeds_narrow; wide <= feeds_wide; ++wide)
+            resample(wide ? job.wide_reservoirs : job.reservoirs, wide ? job.wide : job.windows, value,
+                     radiance, make_path);
     }
 };

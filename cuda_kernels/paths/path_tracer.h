@@ -4,118 +4,99 @@
 // source bounce, or an ellipsoid. They are combined by the balance heuristic, in area measure at that vertex.
 // The latter two cover only paths that reflect at both vertices, in air.
 #pragma once
-#include "lights/source_bounce.h"
+#include "lights/emitter.h"
+#include "paths/bounce_connection.h"
 #include "paths/direct_noise.h"
-#include "paths/ellipsoidal.h"
-#include "paths/initial_ris.h"
-
-enum Technique {
-    BY_BSDF,
-    BY_SOURCE_BOUNCE,
-    BY_ELLIPSOID
-};
-
-// How a path reaches its last vertex.
-struct Approach {
-    Technique technique;
-    Vec3 from;
-    float value_before; // at `from`
-    float value, eta;   // at the last vertex
-    float bsdf_pdf;     // per area; 0 if no other technique covers this path
-    float ellipsoid_pdf;
-};
 
 DEVICE bool is_in_air(float eta) { return optical_index(eta) == 1.0f; }
+
+// The end of a path, before its connection to the emitter.
+struct Candidate {
+    const Trail &trail;
+    const Vertex &last;
+    uint depth, emitter;
+    float ellipsoid_pdf; // 0 unless an ellipsoid gave the last vertex
+};
 
 // The balance heuristic for the technique that was used, divided by its density unless that is the BSDF's.
 template <class Constraint>
 DEVICE float technique_weight(const SampleJob &job, const Approach &approach, const Candidate &candidate,
-                              const DirectLight &light, bool reflects)
+                              const LastLeg &leg, const DirectLight &light, float value)
 {
-    if (!reflects || (approach.technique == BY_BSDF && approach.bsdf_pdf == 0.0f))
-        return approach.technique == BY_BSDF;
-    float ellipsoid = approach.ellipsoid_pdf;
+    const Bsdf &bsdf = candidate.last.bsdf;
+    const bool by_bsdf = candidate.ellipsoid_pdf == 0.0f;
+    if (is_refraction(bsdf, leg.line.direction) || (by_bsdf && approach.bsdf_pdf == 0.0f)) return by_bsdf;
+    float all = approach.bsdf_pdf + approach.light_paths * light.source_pdf + candidate.ellipsoid_pdf;
+    if (relays_light(job.pool, bsdf) && approach.beyond > 0.0f)
+        all += approach.bsdf_pdf * approach.beyond * light.source_pdf *
+               reverse_pdf(job.pool, bsdf, leg.line.direction, light.bsdf_pdf);
     if constexpr (!Constraint::is_velocity) {
-        if (job.ellipsoidal && approach.technique != BY_ELLIPSOID) {
+        if (job.ellipsoidal && by_bsdf) {
             const Emitter &emitter = job.scene->emitters[candidate.emitter];
             const EllipsoidQuery query = {approach.from, emitter.position,
                                           approach.value_before + emitter.beam_length};
-            ellipsoid = ellipsoid_pdf(*job.scene, job.windows, query, candidate.last.hit, candidate.value);
+            all += ellipsoid_pdf(*job.scene, job.windows, query, candidate.last.hit, value);
         }
     }
-    const float all = approach.bsdf_pdf + job.source_bounces * light.source_pdf + ellipsoid;
-    return (approach.technique == BY_BSDF ? approach.bsdf_pdf : 1.0f) / all;
+    return (by_bsdf ? approach.bsdf_pdf : 1.0f) / all;
 }
 
-// The light that the candidate's last vertex sends back, weighted for its technique and the emitter's pick.
-template <class Constraint>
-DEVICE float connect_to_emitter(const Collector &collector, const Approach &approach, Candidate &candidate)
+// Adds the path, whose throughput up to its last vertex `throughput()` gives. It is asked only if light
+// arrives.
+template <class Constraint, class Throughput>
+DEVICE void connect_to_emitter(Collector &collector, const Approach &approach, const Candidate &candidate,
+                               Throughput throughput)
 {
     const Scene &scene = *collector.job.scene;
     const Emitter &emitter = scene.emitters[candidate.emitter];
     const LastLeg leg = last_leg<Constraint>(candidate.last, emitter, approach.eta);
-    candidate.value = Constraint::settle(scene, approach.value + leg.value);
-    if (!collector.wants(candidate)) return 0.0f;
+    const float value = Constraint::settle(scene, approach.value + leg.value);
+    const bool reconnects = candidate.trail.reconnects(candidate.last);
+    if (!collector.wants(value, reconnects)) return;
     const DirectLight light = direct_light(scene, candidate.last, emitter, leg);
-    if (!(light.radiance > 0.0f)) return 0.0f;
-    // A source bounce was reached by a ray from the emitter, which was its shadow ray.
-    const float passed = approach.technique == BY_SOURCE_BOUNCE
-                             ? 1.0f
-                             : transmittance(scene, candidate.last.point, emitter_point(emitter));
-    if (passed == 0.0f) return 0.0f;
-    const bool reflects = !is_refraction(candidate.last.bsdf, leg.line.direction);
-    return passed * light.radiance *
-           technique_weight<Constraint>(collector.job, approach, candidate, light, reflects) / emitter.chance;
+    if (!(light.radiance > 0.0f)) return;
+    const float passed = transmittance(scene, candidate.last.point, emitter_point(emitter));
+    if (passed == 0.0f) return;
+    const float weight = technique_weight<Constraint>(collector.job, approach, candidate, leg, light, value);
+    collector.add(value, throughput() * passed * light.radiance * weight / emitter.chance, reconnects,
+                  candidate.depth == 1, [&] {
+                      return candidate.trail.close(candidate.last.hit, candidate.depth, collector.seed,
+                                                   candidate.emitter);
+                  });
 }
 
-// Adds the path that goes from the walk's vertex through `hit` to the emitter.
-template <class Constraint>
-DEVICE_CALL void connect_through(Collector &collector, const Walk &walk, Trail trail, const Hit &hit,
-                                 uint emitter, Technique technique, float ellipsoid_pdf, float weight)
+DEVICE_CALL void connect_through_ellipsoid(Collector &collector, const Walk &walk, Trail trail,
+                                           float light_paths)
 {
-    const Scene &scene = *collector.job.scene;
+    const SampleJob &job = collector.job;
+    const Scene &scene = *job.scene;
+    const uint index = pick_emitter(scene, collector.random.next());
+    const Emitter &emitter = scene.emitters[index];
+    const Point &from = walk.vertex.point;
+    const EllipsoidQuery query = {from.position, emitter.position, walk.value + emitter.beam_length};
+    const EllipsoidSample drawn = sample_ellipsoid(scene, job.windows, query, collector.random);
+    if (!(drawn.pdf > 0.0f)) return;
+
     Vertex last;
-    const Segment line = arrive<Constraint>(scene, hit, walk.vertex.point.position, last);
+    const Segment line = arrive<PathLength>(scene, drawn.hit, from.position, last);
     if (is_refraction(walk.vertex.bsdf, line.direction)) return;
     const BsdfValue scattered = evaluate(walk.vertex.bsdf, line.direction);
     if (!(scattered.value > 0.0f)) return;
-
     const float to_area = solid_angle_per_area(line, last.point.normal);
-    const float value = walk.value + segment_value<Constraint>(line, walk.vertex.point, last.point, 1.0f);
-    const Approach approach = {technique, walk.vertex.point.position, walk.value,   value,
-                               walk.eta,  scattered.pdf * to_area,    ellipsoid_pdf};
+    const Approach approach = {from.position,
+                               walk.value,
+                               walk.value + line.distance,
+                               walk.eta,
+                               scattered.pdf * to_area,
+                               light_paths,
+                               0.0f,
+                               false,
+                               false};
     trail.leave(walk, {line.direction, 1.0f, 1.0f, 1.0f});
-    Candidate candidate = {trail, last, walk.depth + 1, emitter, 0.0f};
-    const float light = connect_to_emitter<Constraint>(collector, approach, candidate);
-    if (light > 0.0f)
-        collector.add(candidate, walk.throughput * scattered.value * to_area * weight * light *
-                                     transmittance(scene, walk.vertex.point, last.point));
-}
-
-template <class Constraint>
-DEVICE void connect_through_bounce(Collector &collector, const Walk &walk, const Trail &trail)
-{
-    const SampleJob &job = collector.job;
-    const PickedBounce picked = pick_source_bounce<Constraint>(
-        *job.scene, job.pool, job.source_bounces, walk, collector.outer_windows(),
-        seeded_bits(collector.seed, 0, DIMENSION_LOBE), collector.random);
-    if (picked.index == NONE) return;
-    const SourceBounce &bounce = job.pool.bounces[picked.index];
-    connect_through<Constraint>(collector, walk, trail, bounce.hit, bounce.emitter, BY_SOURCE_BOUNCE, 0.0f,
-                                picked.weight);
-}
-
-DEVICE void connect_through_ellipsoid(Collector &collector, const Walk &walk, const Trail &trail)
-{
-    const Scene &scene = *collector.job.scene;
-    const uint index = pick_emitter(scene, collector.random.next());
-    const Emitter &emitter = scene.emitters[index];
-    const EllipsoidQuery query = {walk.vertex.point.position, emitter.position,
-                                  walk.value + emitter.beam_length};
-    const EllipsoidSample drawn = sample_ellipsoid(scene, collector.job.windows, query, collector.random);
-    if (drawn.pdf > 0.0f)
-        connect_through<PathLength>(collector, walk, trail, drawn.hit, index, BY_ELLIPSOID, drawn.pdf,
-                                    opacity_at(scene, drawn.hit));
+    connect_to_emitter<PathLength>(collector, approach, {trail, last, walk.depth + 1, index, drawn.pdf}, [&] {
+        return walk.throughput * scattered.value * to_area * opacity_at(scene, drawn.hit) *
+               transmittance(scene, from, last.point);
+    });
 }
 
 // What is left of the latest window for the way from here to the middle of the sources.
@@ -143,7 +124,7 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
     if (!start_walk<Constraint>(scene, collector.pixel, seed, walk)) return;
     walk.throughput = weight;
     Trail trail = {};
-    Approach approach = {BY_BSDF, {0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f};
+    Approach approach = {{0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f, 0.0f, false, false};
     for (;;) {
         const Vec3 to_source = scene.source_center - walk.vertex.point.position;
         const float budget = length_budget(collector, walk);
@@ -161,28 +142,44 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
             const uint emitter = scene.emitter_count > 1
                                      ? pick_emitter(scene, seeded(seed, walk.depth, DIMENSION_EMITTER))
                                      : 0;
-            Candidate candidate = {trail, walk.vertex, walk.depth, emitter, 0.0f};
-            const float light = connect_to_emitter<Constraint>(collector, approach, candidate);
-            if (light > 0.0f) collector.add(candidate, walk.throughput * light);
+            connect_to_emitter<Constraint>(collector, approach,
+                                           {trail, walk.vertex, walk.depth, emitter, 0.0f},
+                                           [&] { return walk.throughput; });
         }
         if (walk.depth >= max_bounces) return;
 
+        const Bsdf &bsdf = walk.vertex.bsdf;
         const bool connects = spreads && is_in_air(walk.eta);
-        if (connects && job.source_bounces) connect_through_bounce<Constraint>(collector, walk, trail);
+        const float light_paths =
+            connects && job.pool.bounces
+                ? connect_to_bounces<Constraint>(collector, walk, trail, approach, max_bounces)
+                : 0.0f;
         if constexpr (!Constraint::is_velocity)
-            if (connects && job.ellipsoidal) connect_through_ellipsoid(collector, walk, trail);
+            if (connects && job.ellipsoidal) connect_through_ellipsoid(collector, walk, trail, light_paths);
 
+        const float survival = light_paths > 0.0f ? camera_survival(job.pool, bsdf) : 1.0f;
+        if (survival < 1.0f && collector.random.next() >= survival) return;
+        walk.throughput /= survival;
         const Scatter scatter = draw_scatter(walk, seed);
         trail.leave(walk, scatter);
-        const float pdf = connects && !is_refraction(walk.vertex.bsdf, scatter.wi) ? scatter.pdf : 0.0f;
+        const float pdf = connects && !is_refraction(bsdf, scatter.wi) ? survival * scatter.pdf : 0.0f;
+        const float behind = job.pool.max_depth > 1 && relays_light(job.pool, bsdf) && pdf > 0.0f
+                                 ? rival_share(approach.deep_rivals(), dot(bsdf.geometric, scatter.wi) / pdf,
+                                               reverse_pdf(job.pool, bsdf, scatter.wi, scatter.pdf))
+                                 : 0.0f;
         approach.from = walk.vertex.point.position;
         approach.value_before = walk.value;
+        approach.light_paths = light_paths;
+        approach.has_connected |= connects;
+        approach.from_relay = relays_light(job.pool, bsdf);
         if (!advance<Constraint>(scene, seed, scatter,
                                  ends_when_late ? reach_within(budget, to_source, scatter.wi) : FAR, walk))
             return;
+        const float landing = fmaxf(fabsf(dot(walk.arrival.direction, walk.vertex.point.normal)), 1e-9f);
         approach.value = walk.value;
         approach.eta = walk.eta;
-        approach.bsdf_pdf = pdf * solid_angle_per_area(walk.arrival, walk.vertex.point.normal);
+        approach.bsdf_pdf = pdf * landing / square(walk.arrival.distance);
+        approach.beyond = behind / landing;
     }
 }
 
@@ -193,8 +190,10 @@ DEVICE void empty_reservoirs(Reservoir *reservoirs, const Windows &windows, uint
 }
 
 template <class Constraint>
-DEVICE void sample_pixel(const SampleJob &job, uint pixel)
+DEVICE void sample_pixel(const SampleJob &job, uint item)
 {
+    const uint pixel = job.tiles.items ? pixel_in_tile_order(job.tiles, job.scene->camera, item) : item;
+    if (pixel == NONE) return;
     if (job.starts_step) {
         empty_reservoirs(job.reservoirs, job.windows, pixel);
         empty_reservoirs(job.wide_reservoirs, job.wide, pixel);

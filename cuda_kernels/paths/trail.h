@@ -21,6 +21,14 @@ struct Trail {
         if (run == 3) y = walk.vertex.hit, leaving_y = scatter.wi;
     }
 
+    // The path goes on in this direction from a connectable vertex that follows another.
+    METHOD void pass(const Hit &hit, Vec3 direction)
+    {
+        if (run == 3) return;
+        if (++run == 2) x = hit;
+        if (run == 3) y = hit, leaving_y = direction;
+    }
+
     // Whether the path that ends at `last` has a reconnection vertex. The emitter counts as connectable.
     METHOD bool reconnects(const Vertex &last) const
     {
@@ -28,13 +36,13 @@ struct Trail {
     }
 
     // That path, without the light that it carries: `complete_path` adds this to the winners alone.
-    METHOD Path close(const Vertex &last, uint depth, PathSeed seed, uint emitter) const
+    METHOD Path close(const Hit &last, uint depth, PathSeed seed, uint emitter) const
     {
         Path path = {};
         path.a = a;
-        path.x = run == 1 ? last.hit : x;
-        path.y = run == 3 ? y : last.hit;
-        path.z = last.hit;
+        path.x = run == 1 ? last : x;
+        path.y = run == 3 ? y : last;
+        path.z = last;
         path.seed = seed;
         path.prefix_depth = prefix_depth;
         path.emitter = emitter;

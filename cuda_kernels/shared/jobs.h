@@ -34,6 +34,16 @@ struct TruthJob {
 struct BounceJob {
     const Scene *scene;
     BouncePool pool;
+    uint *found;  // [block], or null
+    float latest; // no longer path is of use
+    uint key;
+};
+
+struct TileJob {
+    View view;
+    BouncePool pool;
+    BounceTiles tiles;
+    float longest_reach;
     uint key;
 };
 
@@ -48,6 +58,7 @@ struct SampleJob {
     Windows wide; // for shrink mapping
     Film film;
     BouncePool pool;
+    BounceTiles tiles;
     Reservoir *reservoirs; // null without reuse
     Reservoir *wide_reservoirs;
     const float *direct_noise; // or null
@@ -60,7 +71,6 @@ struct SampleJob {
     uint starts_step;  // empty the reservoirs first
     uint min_bounces;
     uint max_bounces;
-    uint source_bounces; // tried at each vertex: 0, 1 or a multiple of BOUNCE_BLOCK
     uint ellipsoidal;
 };
 

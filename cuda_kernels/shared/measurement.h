@@ -46,11 +46,43 @@ struct GroundTruth {
     float object_index;
 };
 
-// Where a ray from an emitter first lands.
+// See materials/sketch.h.
+struct Sketch {
+    float diffuse;
+    float gloss;
+    float alpha;
+    float f0;
+};
+
+// See paths/techniques.h.
+struct Rivals {
+    float adjacent;
+    float beyond;
+};
+
+// A vertex of a path from an emitter. It fills one cache line.
 struct SourceBounce {
-    Hit hit;
+    Vec3 position;
+    Vec3 velocity;
     Vec3 normal; // geometric, on the lit side
-    float pdf;   // per area, given the emitter; 0 if the ray was lost
+    float margin;
+    float value; // from the source to here
+    float power; // per unit of the BSDF times its cosine
+    float diffuse;
+    Rivals rivals;
+    uint8 depth;
+    uint8 relays;
+    uint8 is_plain; // diffuse alone: `power` has its cosine and `rivals` its density, so it needs no BSDF
+};
+
+// What only a bounce that is not plain, or a reservoir, needs to know.
+struct BounceOrigin {
+    Vec3 toward; // where the light came from
+    Sketch sketch;
+    Hit hit;
+    Hit parent;
+    Hit first;
+    Vec3 parent_toward;
     uint emitter;
 };
 
@@ -59,7 +91,7 @@ struct BounceBlock {
     float x[16];
     float y[16];
     float z[16];
-    float value[16]; // from the source to the bounce
+    float value[16]; // FAR in an empty place
 };
 
 struct VelocityBlock {
@@ -70,7 +102,41 @@ struct VelocityBlock {
 
 struct BouncePool {
     SourceBounce *bounces;
+    BounceOrigin *origins;
     BounceBlock *blocks;
     VelocityBlock *velocities;
     uint block_count;
+    uint paths_per_block;
+    uint max_depth;
+    uint feeds_reservoirs;
+    // Bounces tested at the first vertex of a camera path that can connect, and at its others: 1 or a
+    // multiple of BOUNCE_BLOCK.
+    uint tested_first;
+    uint tested_later;
+    uint connections; // from that first vertex
+    // The chances that a path goes on from a diffuse vertex.
+    float camera_survival;
+    float light_survival;
+};
+
+// See paths/bounce_tiles.h.
+struct BounceTile {
+    Vec3 position;
+    float value;
+    float reach;
+    uint block_count;
+};
+
+struct BounceLink {
+    uint index; // into the pool
+    float weight;
+};
+
+struct BounceTiles {
+    BounceTile *items;   // null without tiles
+    BounceBlock *blocks; // [tile][TILE_BLOCKS]
+    BounceLink *links;   // one for each place in the blocks
+    uint side;           // in pixels
+    uint across;
+    uint tested;
 };

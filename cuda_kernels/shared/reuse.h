@@ -12,6 +12,7 @@ enum SuffixKind {
     SUFFIX_EMITTER = 1,  // y connects to the emitter
     SUFFIX_PINNED = 2,   // `suffix_depth` replayed vertices, then a connection to z
     SUFFIX_REPLAYED = 3, // `suffix_depth` replayed vertices, the last one reached by a mirror or glass
+    SUFFIX_FIXED = 4,    // some vertices may come from a source bounce, so it holds only in its own scene
 };
 
 // The light that arrives at y.

@@ -10,6 +10,7 @@ enum Limits {
     MAX_SPOTS = 64, // for one laser
     ALBEDO_STEPS = 16,
     BOUNCE_BLOCK = 16,
+    TILE_BLOCKS = 24,
     MAX_NEIGHBORS = 8,
     NONE = 0xffffffff,
 };

@@ -63,7 +63,7 @@ DEVICE_CALL Suffix replay_suffix(const Scene &scene, const Path &path, const Poi
     const Point source = emitter_point(emitter);
     Suffix suffix = {path.suffix.direction, 0.0f, Constraint::of_beam(emitter)};
     Point last = y;
-    if (path.suffix_kind == SUFFIX_NONE) {
+    if (path.suffix_kind == SUFFIX_NONE || path.suffix_kind == SUFFIX_FIXED) {
         suffix.radiance = 1.0f;
         return suffix;
     }

@@ -57,6 +57,9 @@ DEVICE void complete_path(const Domain &domain, Path &path)
     const Point y = point_y<Constraint>(scene, path);
     path.suffix = replay_suffix<Constraint>(scene, path, y, !scene.has_cutouts);
     const Reconnection joined = reconnect<Constraint>(scene, path, prefix, y);
+    // Only the ratio of two targets counts, so a fixed suffix needs no radiance. Its value is what is left.
+    if (path.suffix_kind == SUFFIX_FIXED)
+        path.suffix.value += (domain.bounds().center - joined.value) + path.offset * domain.bounds().width;
     path.target = joined.integrand * window_weight(domain.view.windows, path.offset);
     if (scene.has_cutouts && path.target > 0.0f)
         path.target *=
@@ -79,6 +82,7 @@ DEVICE float shift_path(const Domain &from, const Domain &to, const ShiftOptions
 {
     const Scene &scene = to.scene();
     if (!(path.target > 0.0f) || path.emitter >= scene.emitter_count) return 0.0f;
+    if (changed && path.suffix_kind == SUFFIX_FIXED) return 0.0f;
     Walk prefix;
     if (!replay_prefix<Constraint>(scene, path, to.pixel, prefix)) return 0.0f;
 

@@ -6,6 +6,7 @@
 #define DEVICE static inline __attribute__((always_inline))
 #define METHOD inline __attribute__((always_inline))
 #define DEVICE_CALL static __attribute__((noinline))
+#define UNROLLED_TWICE _Pragma("GCC unroll 2")
 
 #ifdef _WIN32
 #define EXPORT extern "C" __declspec(dllexport)
@@ -23,3 +24,22 @@
     }
 
 DEVICE uint lowest_bit(uint bits) { return __builtin_ctz(bits); }
+DEVICE void prefetch(const void *address) { __builtin_prefetch(address); }
+
+// One bit for each of the values that lies in [low, high].
+template <uint count>
+DEVICE uint bits_between(const float (&values)[count], float low, float high)
+{
+    uint bits = 0;
+#ifdef __AVX2__
+    typedef float Eight __attribute__((vector_size(32), aligned(4), may_alias));
+#pragma GCC unroll 4
+    for (uint i = 0; i < count; i += 8) {
+        const Eight eight = *reinterpret_cast<const Eight *>(values + i);
+        bits |= uint(__builtin_ia32_movmskps256(Eight((eight >= low) & (eight <= high)))) << i;
+    }
+#else
+    for (uint i = 0; i < count; ++i) bits |= uint((values[i] >= low) & (values[i] <= high)) << i;
+#endif
+    return bits;
+}

@@ -5,6 +5,7 @@
 #define METHOD __device__ __forceinline__
 // For large functions with many callers: inlining those multiplies code size and register pressure.
 #define DEVICE_CALL static __device__ __noinline__
+#define UNROLLED_TWICE
 
 // One thread per item of [first, end).
 #define KERNEL(name, Job, ...)                                                                               \
@@ -23,3 +24,13 @@
 typedef unsigned int uint;
 
 DEVICE uint lowest_bit(uint bits) { return __ffs(bits) - 1; }
+DEVICE void prefetch(const void *) {}
+
+// One bit for each of the values that lies in [low, high].
+template <uint count>
+DEVICE uint bits_between(const float (&values)[count], float low, float high)
+{
+    uint bits = 0;
+    for (uint i = 0; i < count; ++i) bits |= uint((values[i] >= low) & (values[i] <= high)) << i;
+    return bits;
+}

@@ -24,6 +24,7 @@ CASES = {
     "gate, ToF ReSTIR": (_GATE, Settings(method="restir", temporal="on")),
     "gate, ellipsoidal": (_GATE, Settings(method="restir", init="ellipsoidal")),
     "gate, shrink": (_GATE, Settings(method="restir", init="shrink")),
+    "gate, bidirectional": (_GATE, Settings(init="bidirectional")),
     "laser histogram": (
         Sensor(measurement="transient", start_m=8.0, bin_width_m=0.5, bins=8, source="laser", offset_m=(0.1, 0.6, 0.0)),
         Settings(method="restir", temporal="on", bin_reuse=True),

@@ -52,7 +52,9 @@ def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Setti
     launcher, stage = renderer.stage(_shrunk(scene, _LONGER_SIDE_PX), sensor, settings, monitor)
     windows = _possible_values(stage, sensor.is_doppler)
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
-    sampler = Sampler(launcher, stage, windows, Plan("path", "direct", _PATHS, 0, 1.0), trial, np.random.default_rng(0))
+    sampler = Sampler(
+        launcher, stage, windows, Plan("path", "direct", _PATHS, None, 1.0), trial, np.random.default_rng(0)
+    )
     sampler.start_step()
     sampler.trace(_PATHS)
     sampler.finish_step()

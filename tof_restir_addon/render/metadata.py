@@ -1,6 +1,5 @@
 """What a frame records about how it was made."""
 
-from dataclasses import asdict
 from typing import Any
 
 from ..scene.model import Camera
@@ -46,7 +45,8 @@ def frame_metadata(sensor: Sensor, camera: Camera, settings: Settings, plan: Pla
         "max_bounces": settings.max_bounces,
         "indirect_only": settings.indirect_only,
         "biased": biases(settings, plan),
-        "plan": asdict(plan),
+        "plan": vars(plan)
+        | {"bounces": plan.bounces and dict(vars(plan.bounces)), "source_bounces": plan.source_bounces},
         **measured,
     }
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..devices.layout import constant
 from ..errors import InputError
 from ..scene.materials import Material
+from .bounces import NARROW_BELOW, Aim, Bounces, many_bounces, one_bounce, tests_of_one_bounce
 from .settings import Settings
 from .stage import Stage
 from .windows import Windows
 
 # Shares of the scene's size that the gates span.
-_NARROW_BELOW, _ELLIPSOIDAL_BELOW = 0.1, 0.01
-# A vertex tests so many source bounces that about this many pass the gate.
-_BOUNCES_IN_GATE, _MOST_BOUNCES = 1.0, 1024
+_ELLIPSOIDAL_BELOW, _STARVED_BELOW = 0.01, 0.0015
+# With whole paths from the source, a step has about this many camera paths in the image.
+_PATHS_PER_POOL = 1 << 16
 # In a smaller image, neighbouring pixels are too far apart in the scene to share paths.
 _SMALLEST_IMAGE_PX = 32
 _SHARP_ABOVE, _MOST_SHINY = 128 * 128, 0.05
@@ -28,7 +28,7 @@ class Plan:
     init: str
     #: Paths per pixel in one step.
     candidates: int
-    source_bounces: int
+    bounces: Bounces | None
     #: Paths for Steady over paths for the windows. At 1 they are the same paths.
     steady_share: float
     temporal: bool = False
@@ -39,6 +39,10 @@ class Plan:
     shrink_factor: float = 0.0
     #: How many times more each round of reuse counts in the image than the one before.
     round_growth: float = 1.0
+
+    @property
+    def source_bounces(self) -> int:
+        return self.bounces.first if self.bounces else 0
 
     @property
     def shifts_per_step(self) -> int:
@@ -76,7 +80,7 @@ def _check(settings: Settings, windows: Windows) -> None:
         raise InputError("density estimation works with path tracing alone: set the method to path or auto")
 
 
-def _choose_init(settings: Settings, windows: Windows, share: float, note: Callable[[str], None]) -> str:
+def _choose_init(settings: Settings, windows: Windows, aim: Aim, note: Callable[[str], None]) -> str:
     if settings.init == "ellipsoidal" and windows.is_velocity:
         note("ellipsoidal connections fix a path's length, not its velocity, so source bounces are used")
         return "source"
@@ -85,22 +89,12 @@ def _choose_init(settings: Settings, windows: Windows, share: float, note: Calla
         return "source"
     if settings.init != "auto":
         return settings.init
-    # Asked for by name, path tracing keeps its pixels' noise apart, which many shared source bounces would not.
-    return (
-        "ellipsoidal"
-        if settings.method == "path" and share < _ELLIPSOIDAL_BELOW and not windows.is_velocity
-        else "source"
-    )
-
-
-def _source_bounces(settings: Settings, init: str, share: float) -> int:
-    """One removes the fireflies of a source near a surface. Many find paths for a narrow gate."""
-    if init == "direct":
-        return 0
-    wants_many = init == "source" and share < _NARROW_BELOW and (settings.method, settings.init) != ("path", "auto")
-    count = settings.source_bounces or (min(round(_BOUNCES_IN_GATE / share), _MOST_BOUNCES) if wants_many else 1)
-    block = constant("BOUNCE_BLOCK")
-    return 1 if count == 1 else -(-count // block) * block
+    if settings.method == "path":
+        # Asked for by name, path tracing keeps its pixels' noise apart, which many shared bounces would not.
+        return "ellipsoidal" if aim.share < _ELLIPSOIDAL_BELOW and not windows.is_velocity else "source"
+    # In a narrow gate, paths by way of mirrors and of moving things are found better by many cheap camera paths.
+    needs_camera_paths = aim.is_narrow and (aim.is_shiny or aim.is_velocity)
+    return "source" if needs_camera_paths or settings.max_bounces == 1 else "bidirectional"
 
 
 def _is_shiny(material: Material) -> bool:
@@ -117,13 +111,25 @@ def _is_shiny(material: Material) -> bool:
     )
 
 
-def _suits_reuse(stage: Stage) -> bool:
-    """In a small image reuse gains little, and loses as soon as much of the noise is beyond its reach."""
-    if min(stage.truth.shape) < _SMALLEST_IMAGE_PX or stage.pixels > _SHARP_ABOVE:
-        return min(stage.truth.shape) >= _SMALLEST_IMAGE_PX
-    scene, seen = stage.scene, stage.truth["hit"]["instance"][stage.truth["range"] > 0]
+def _sees_shiny(stage: Stage) -> bool:
+    scene = stage.scene
     is_shiny = np.array([any(map(_is_shiny, palette)) for palette in scene.palettes], bool)
-    return bool(is_shiny[scene.instances.palette[seen]].sum() <= _MOST_SHINY * len(seen))
+    if not is_shiny.any():
+        return False
+    seen = stage.truth["hit"]["instance"][stage.truth["range"] > 0]
+    return bool(is_shiny[scene.instances.palette[seen]].sum() > _MOST_SHINY * len(seen))
+
+
+def _choose_method(settings: Settings, stage: Stage, windows: Windows, aim: Aim, init: str) -> str:
+    if settings.method != "auto":
+        return settings.method
+    is_asked_for = "on" in (settings.temporal, settings.spatial_reuse) or (settings.bin_reuse and windows.is_row)
+    # In a small image reuse gains little, and loses as soon as much of the noise is beyond its reach.
+    suits = min(stage.truth.shape) >= _SMALLEST_IMAGE_PX and (stage.pixels > _SHARP_ABOVE or not aim.is_shiny)
+    # A connection costs a tenth of a shift, so reuse pays only while few bounces pass the gate.
+    is_starved = init != "bidirectional" or aim.is_velocity or aim.share < _STARVED_BELOW
+    pays = aim.is_narrow and settings.max_bounces > 1 and suits and is_starved
+    return "restir" if (is_asked_for or pays) and not settings.kde else "path"
 
 
 def expected_paths(settings: Settings, pixels: int) -> float:
@@ -136,46 +142,41 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     scale = value_scale(stage, windows.is_velocity)
     # About the share of paths that land in some window. A histogram takes in nearly all.
     share = min(len(windows) * windows.width / scale, 1.0) if scale and not windows.takes_most_paths else 1.0
-    init = _choose_init(settings, windows, share, note)
-    bounces = _source_bounces(settings, init, share)
-    # Many bounces are picked by the gate, so they cannot serve Steady.
-    steady_share = settings.steady_share or (1 / 8 if share < _NARROW_BELOW else 1.0)
-    if bounces > 1:
-        steady_share = min(steady_share, 0.999)
-    shrink_factor = (
-        (settings.shrink_factor or float(np.clip(_NARROW_BELOW / share, 2, 100))) if init == "shrink" else 0.0
-    )
-
-    method = settings.method
-    if method == "auto":
-        is_asked_for = "on" in (settings.temporal, settings.spatial_reuse) or (settings.bin_reuse and windows.is_row)
-        pays = share < _NARROW_BELOW and settings.max_bounces > 1 and _suits_reuse(stage)
-        method = "restir" if (is_asked_for or pays) and not settings.kde else "path"
-    if method == "path":
-        return Plan(
-            method,
-            init,
-            settings.candidates or (16 if bounces > 1 else 32),
-            bounces,
-            steady_share,
-            shrink_factor=shrink_factor,
-        )
-
+    aim = Aim(share, scale, windows.is_velocity, _sees_shiny(stage))
+    init = _choose_init(settings, windows, aim, note)
+    method, paths = _choose_method(settings, stage, windows, aim, init), expected_paths(settings, stage.pixels)
+    wants_many = init == "source" and (settings.method, settings.init) != ("path", "auto")
+    tests = tests_of_one_bounce(settings, aim, wants_many) if init != "direct" else 0
     # Poor candidates need more of them, from more pixels.
-    is_rich = bounces > 1 or init == "ellipsoidal"
-    paths = expected_paths(settings, stage.pixels)
+    is_rich = tests > 1 or init in ("ellipsoidal", "bidirectional")
     # Reuse adds noise of its own, and the more so the farther apart pixels are in the scene.
     is_sharp = stage.pixels > _SHARP_ABOVE
-    candidates = (12 if is_sharp else 8) if is_rich else 32
+
+    if init == "bidirectional":
+        least = 4 if not aim.is_narrow else 1 if method == "path" else 2
+        candidates = settings.candidates or min(max(round(_PATHS_PER_POOL / stage.pixels), least), 16)
+        bounces: Bounces | None = many_bounces(settings, aim, stage.pixels, stage.pixels * min(candidates, paths))
+    else:
+        usual = (16 if tests > 1 else 32) if method == "path" else (12 if is_sharp else 8) if is_rich else 32
+        candidates = settings.candidates or usual
+        bounces = one_bounce(tests, stage.pixels * min(candidates, paths)) if tests else None
+    steady_share = settings.steady_share or (1 / 8 if aim.is_narrow else 1.0)
+    # Bounces that are picked by the gate cannot serve Steady.
+    if aim.is_narrow and bounces and bounces.first > 1:
+        steady_share = min(steady_share, 0.999)
+    shrink_factor = (
+        (settings.shrink_factor or float(np.clip(NARROW_BELOW / share, 2, 100))) if init == "shrink" else 0.0
+    )
+    if method == "path":
+        return Plan(method, init, candidates, bounces, steady_share, shrink_factor=shrink_factor)
+
     # History joins only a frame's first step, so it adds little to a frame of several.
-    candidates = settings.candidates or candidates
-    is_short = paths < 1.5 * candidates or candidates < 4
+    is_short = paths < 1.5 * max(candidates, 8) or 0 < settings.candidates < 4
     # In a very short time limit, its two shifts are better spent on neighbours.
     is_rushed = bool(settings.time_limit_s) and paths < _RUSHED_BELOW
     temporal = settings.temporal == "on" or (settings.temporal == "auto" and is_short and not is_rushed)
-    rounds, neighbors = (
-        (1, 1) if windows.is_row else (2, 2) if min(paths, candidates) < 6 or (is_rich and not is_sharp) else (3, 3)
-    )
+    is_light = min(paths, candidates) < 6 or (is_rich and not is_sharp)
+    rounds, neighbors = (1, 1) if windows.is_row else (2, 2) if is_light else (3, 3)
     tile = np.sqrt(stage.pixels) / (48 if is_rich else 16)
     return Plan(
         method,

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..devices.layout import constant, structs
+from .bounces import bounces_for_steady
 from .film import Accumulator
 from .launcher import Launcher
 from .plan import Plan, expected_paths
+from .pool import Pool, Tiles
 from .reuse import Reservoirs, Reuse, Workspace
 from .settings import Settings
 from .stage import Stage
@@ -20,8 +22,8 @@ from .windows import Windows
 # Progressive density estimation starts with a kernel this many bins in radius, and narrows it by
 # (j + alpha) / (j + 1) after sample j, as Jarabo et al. (2014) do.
 _KDE_FIRST_RADIUS, _KDE_ALPHA = 4.0, 0.8
-_POOL_SIZES = (1 << 11, 1 << 17)
-# At most this many extra paths go to direct light. A path that serves bins costs several times as much.
+# At most this many extra paths go to direct light. A path that serves bins costs several times as much as a
+# gate's, and a bidirectional one twice as much again.
 _DIRECT_PATHS_PER_PATH = {"gates": 0.2, "bins": 1.2}
 
 
@@ -60,12 +62,17 @@ class Sampler:
         if workspace:
             self.reuse = Reuse(launcher, stage, windows, plan, settings, workspace, history, random)
             self._reused = Accumulator(device, (len(windows), *image))
-        self._pool = self._allocate_pool() if plan.source_bounces else {}
+        self._pool, self._steady_pool = self._pools()
+        self._tiles = Tiles(launcher, stage, plan.bounces) if plan.bounces and plan.bounces.tile_px else None
+        self._view = {"scene": stage.buffer, "truth": stage.truth_buffer, "windows": self._uploaded_windows}
         self._direct: dict[str, Any] | None = None
 
     def start_step(self) -> None:
         if len(self._stage.emitters):
-            self._refill_pool()
+            if self._pool:
+                self._pool.refill(self._random)
+            if self._pool and self._tiles:
+                self._tiles.refill(self._pool, self._view, self._random)
             if self._direct is None:
                 self._direct = self._share_out_direct_paths()
 
@@ -108,53 +115,40 @@ class Sampler:
             windows += self._reused.mean(final)
         return windows, self._steady.mean(final)
 
-    def _allocate_pool(self) -> dict[str, Any]:
-        allocate, block = self._launcher.device.allocate, constant("BOUNCE_BLOCK")
-        blocks = (
-            int(
-                np.clip(
-                    self._stage.pixels
-                    * min(self._plan.candidates, expected_paths(self._settings, self._stage.pixels))
-                    / 8,
-                    *_POOL_SIZES,
-                )
-            )
-            // block
-        )
-        return {
-            "bounces": allocate(blocks * block * structs()["SourceBounce"].itemsize),
-            "blocks": allocate(blocks * structs()["BounceBlock"].itemsize),
-            "velocities": allocate(blocks * structs()["VelocityBlock"].itemsize) if self._windows.is_velocity else None,
-            "block_count": blocks,
-        }
+    def _pools(self) -> tuple[Pool | None, Pool | None]:
+        """The windows' and Steady's. Unless the same paths serve both, the windows' has no bounce that is late."""
+        plan, stage = self._plan, self._stage
+        if not plan.bounces:
+            return None, None
+        pool = partial(Pool, self._launcher, stage, self._windows)
+        if plan.steady_share == 1 or plan.bounces.first == 1:
+            return (pool(plan.bounces, plan.needs_reservoirs),) * 2
+        due = plan.steady_share * expected_paths(self._settings, stage.pixels)
+        steady = bounces_for_steady(plan.bounces, stage.pixels * max(plan.steady_share * plan.candidates, 1), due)
+        latest = np.inf if self._windows.is_velocity or plan.init == "shrink" else self._windows.end * 1.00001
+        return pool(plan.bounces, plan.needs_reservoirs, latest), pool(steady)
 
     def _share_out_direct_paths(self) -> dict[str, Any]:
         if self._settings.indirect_only:
             return {}
         device, stage = self._launcher.device, self._stage
         noise = device.allocate(4 * stage.pixels)
-        view = {"scene": stage.buffer, "truth": stage.truth_buffer, "windows": self._uploaded_windows}
-        self._launcher.run(f"noise_{self._windows.constraint}", "NoiseJob", stage.pixels, view=view, noise=noise)
+        self._launcher.run(f"noise_{self._windows.constraint}", "NoiseJob", stage.pixels, view=self._view, noise=noise)
         mean = float(device.download(noise).mean(dtype=np.float64))
         budget = _DIRECT_PATHS_PER_PATH["bins" if self._windows.is_row else "gates"]
+        budget *= 2 if self._plan.init == "bidirectional" else 1
         return {"direct_noise": noise, "direct_gain": budget / mean} if mean > 1e-30 else {}
-
-    def _refill_pool(self) -> None:
-        if self._pool:
-            self._run(
-                "bounces",
-                "BounceJob",
-                self._pool["block_count"] * constant("BOUNCE_BLOCK"),
-                pool=self._pool,
-                key=self._random.integers(2**32),
-            )
 
     def _sample_windows(self, paths: int) -> None:
         plan, reuse = self._plan, self.reuse
         with_steady = plan.steady_share == 1
         film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
         film["direct"] = self.direct_light.buffer if self.direct_light else None
-        members: dict[str, Any] = {"source_bounces": plan.source_bounces, "ellipsoidal": plan.init == "ellipsoidal"}
+        members: dict[str, Any] = {"ellipsoidal": plan.init == "ellipsoidal"}
+        if self._pool:
+            members["pool"] = self._pool.members
+        if self._tiles:
+            members["tiles"] = self._tiles.members
         members |= self._direct or {}
         if reuse:
             members |= {
@@ -179,13 +173,15 @@ class Sampler:
     def _sample_steady(self, paths: int) -> None:
         """Steady needs every shadow ray, which a narrow gate spares its own paths. So it gets a few of its own."""
         if paths > 0:
+            if self._steady_pool and self._steady_pool is not self._pool:
+                self._steady_pool.refill(self._random)
             self._trace(
                 paths,
                 {"steady": self._steady.buffer},
                 {},
                 key=self._steady_key,
                 first_path=int(self._steady.weight),
-                source_bounces=min(self._plan.source_bounces, 1),
+                pool=self._steady_pool.members if self._steady_pool else None,
             )
             self._steady.count(paths, paths)
 
@@ -194,11 +190,10 @@ class Sampler:
         self._run(
             "sample",
             "SampleJob",
-            self._stage.pixels,
+            self._tiles.pixels if self._tiles and "tiles" in members else self._stage.pixels,
             paths,
             film=film,
             windows=windows,
-            pool=self._pool,
             paths=paths,
             min_bounces=2 if settings.indirect_only else 1,
             max_bounces=settings.max_bounces,

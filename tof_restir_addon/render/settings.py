@@ -17,6 +17,10 @@ INITS = {
     "ellipsoidal": ("Ellipsoidal", "Also connect through a point that gives the path the gate's length"),
     "shrink": ("Shrink", "Find paths in a wider gate, and move them into the true one"),
     "source": ("Source Bounces", "Also connect through points that the source lights, tested against the gate"),
+    "bidirectional": (
+        "Bidirectional",
+        "Connect to many bounces of whole paths from the source, tested against the gate",
+    ),
 }
 SWITCH = {
     "auto": ("Automatic", "Use it where it lowers the noise"),

@@ -16,6 +16,8 @@ from ..devices.embree import Embree, EmbreeInstances, EmbreeMesh
 from ..devices.layout import constant, fill, records
 from ..scene.model import Mesh, Scene
 
+_FEW_TRIANGLES = 1000
+
 
 @dataclass(eq=False)
 class Group:
@@ -72,6 +74,8 @@ class TreeBuilder:
         is_still = np.array([mesh.velocities is None for mesh in scene.meshes], bool)
         is_still &= np.bincount(instances.mesh, minlength=len(scene.meshes)) == 1
         merges = placeable & is_still[instances.mesh] & ~instances.animated & ~instances.motion.any(axis=(1, 2))
+        if sum(len(scene.meshes[index].triangles) for index in instances.mesh[:_FEW_TRIANGLES]) < _FEW_TRIANGLES:
+            merges = placeable
         rows = np.flatnonzero(placeable & ~merges)
         merged = self._merge(scene, np.flatnonzero(merges), matrices[merges])
         meshes, group_of_row = np.unique(instances.mesh[rows], return_inverse=True)

@@ -47,6 +47,11 @@ class Windows:
             return 0.5 + _GAUSSIAN_REACH * FWHM_PER_SIGMA * self.blur
         return 0.5 + self.blur if self.shape == "kernel_bin" else _REACH[self.shape]
 
+    @property
+    def end(self) -> float:
+        """No greater value has any weight."""
+        return float(self.centers.max() + self.reach * self.width)
+
     def same_as(self, other: "Windows") -> bool:
         return self.width == other.width and np.array_equal(self.centers, other.centers)
 

@@ -1,0 +1,58 @@
+"""Whole paths from the source leave the mean where plain path tracing has it, and remove what they are meant to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import assert_unbiased, block, box_scene, material, render, runs
+from test_reuse import CASES, GATE, plain, tried
+
+from tof_restir import Sensor
+from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
+
+LACQUER = material("principled", 0.1, roughness=0.3, multiscatter=True)
+DEEP = {"max_bounces": 7, "indirect_only": True, "steady_share": 1e-3}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_bidirectional_path_tracing_is_unbiased(name):
+    assert_unbiased(tried(name, method="path", init="bidirectional"), plain(name))
+
+
+@pytest.mark.parametrize("method", ["path", "restir"])
+def test_long_paths_over_sharp_gloss_and_smooth_normals_are_unbiased(method):
+    """A late gate, which only paths of many bounces reach."""
+    ball = Part(bumpy_ball(6), material("principled", 0.8, roughness=0.4), placed((0.4, 0.2, -0.5), 0.45))
+    scene = box_scene(block(material("glossy", 0.9, roughness=0.18)), ball, walls=material(color=0.9))
+    gate = Sensor(center_m=9.0, width_m=1.0)
+    reference = runs(scene, gate, 16, 100, method="path", init="source", source_bounces=1, samples=384, **DEEP)
+    assert_unbiased(runs(scene, gate, 16, method=method, init="bidirectional", samples=96, **DEEP), reference)
+
+
+def test_tiles_that_search_together_are_unbiased_also_where_the_image_cuts_them():
+    scene, gates = box_scene(block(LACQUER), size=98), replace(GATE, center_m=(5.6, 6.4), width_m=0.06)
+    assert render(scene, gates, samples=1).metadata["plan"]["bounces"]["tile_px"] == 4
+    options = {"indirect_only": True, "steady_share": 1e-3, "method": "path"}
+    reference = runs(scene, gates, 8, 100, init="source", samples=32, **options)
+    assert_unbiased(runs(scene, gates, 16, init="bidirectional", samples=6, candidates=1, **options), reference)
+
+
+@pytest.mark.parametrize("width_m", [0.01, 3.0])
+@pytest.mark.parametrize("samples", [2, 32])
+def test_steady_is_unbiased_whichever_paths_serve_it(width_m, samples):
+    scene, gate = box_scene(block()), replace(GATE, width_m=width_m)
+
+    def steady(count, **settings):
+        return np.array([render(scene, gate, seed=seed, **settings)["Steady"] for seed in range(count)], float)
+
+    reference = steady(8, method="path", init="direct", samples=64, steady_share=1.0)
+    assert_unbiased(steady(384 // samples, init="bidirectional", samples=samples), reference)
+
+
+def test_gloss_lit_by_a_patch_beside_the_source_makes_no_fireflies():
+    scene = box_scene(block(LACQUER, (0.3, 0.2, -0.2), (0.3, 0.6, 0.8)), light=(0.97, -0.8, 0))
+    one, many = (
+        runs(scene, replace(GATE, width_m=0.1), method="path", init=init, samples=32, indirect_only=True).var(axis=0)
+        for init in ("source", "bidirectional")
+    )
+    assert many.mean() < one.mean() / 3
