@@ -8,7 +8,7 @@ TEXTURED ?= $(wildcard ../shared/scenes/staircase.blend)
 BIN := $(abspath $(VENV))/bin
 KERNEL_FILES = $(shell find cuda_kernels tests/native -type f)
 
-.PHONY: demo examples test test-blender lint format dist bench docs
+.PHONY: demo examples reconstruction navigation test test-extras test-blender lint format dist bench docs
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-demo
@@ -17,8 +17,19 @@ demo: $(VENV)/.has-demo
 examples: $(VENV)/.has-demo
 	$(BIN)/python examples/make_scenes.py out/examples
 
+reconstruction: $(VENV)/.has-demo
+	$(BIN)/python examples/nlos_reconstruction.py out/nlos $(ARGS)
+
+navigation: $(VENV)/.has-navigation
+	$(BIN)/python examples/nlos_navigation.py out/nlos $(ARGS)
+
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest $(ARGS)
+
+# What needs PyTorch or y-tal. They are large, and y-tal pins old packages, so they get an environment of their own.
+test-extras:
+	$(MAKE) $(VENV)-extras/.has-test-extras VENV=$(VENV)-extras
+	$(VENV)-extras/bin/python -m pytest tests/extras $(ARGS)
 
 # Installs the Linux zip into an empty profile of a real Blender. That Blender's Python needs pytest.
 test-blender: $(VENV)/.has-dist

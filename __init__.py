@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .tof_restir_addon.errors import DeviceError, InputError, TofError
     from .tof_restir_addon.io.exr import read, read_layers
     from .tof_restir_addon.io.points import point_cloud, write_ply
+    from .tof_restir_addon.io.tal import write_tal
     from .tof_restir_addon.render.frame import Frame
     from .tof_restir_addon.render.readout import add_noise
     from .tof_restir_addon.render.settings import Settings
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from .tof_restir_addon.sensor.presets import load_sensor, save_sensor
     from .tof_restir_addon.simulation import Simulation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DeviceError",
     "Frame",
@@ -36,11 +37,13 @@ __all__ = [
     "save_sensor",
     "unregister",
     "write_ply",
+    "write_tal",
 ]
 _HOMES = {
     "errors": ("DeviceError", "InputError", "TofError"),
     "io.exr": ("read", "read_layers"),
     "io.points": ("point_cloud", "write_ply"),
+    "io.tal": ("write_tal",),
     "render.readout": ("add_noise",),
     "render.frame": ("Frame",),
     "render.settings": ("Settings",),

@@ -6,9 +6,10 @@ import tracemalloc
 import bpy
 import numpy as np
 import pytest
-from staging import add, add_camera, animate, blenders_result, f12, floor_scene, saved, use_multilayer_exr
+from staging import add, add_camera, animate, blenders_result, f12, floor_scene, link, paint, saved, use_multilayer_exr
 
 import tof_restir
+from tof_restir.tof_restir_addon.blender.export import Exporter
 from tof_restir.tof_restir_addon.io.claims import Claim
 
 
@@ -217,3 +218,27 @@ def test_disabling_leaves_nothing_registered(scene):
     assert not [
         panel for panel in bpy.types.Panel.__subclasses__() if "TOF_RESTIR" in getattr(panel, "COMPAT_ENGINES", ())
     ]
+
+
+@pytest.mark.parametrize("animated", ["camera", "rig", "child", "floor", "material", "light", "hidden"])
+def test_an_animation_reads_the_surfaces_again_unless_they_are_still(scene, monkeypatch, animated):
+    floor, lamp = floor_scene(), bpy.data.objects["Lamp"]
+    shader, rig = paint(floor, "BsdfDiffuse"), link("Rig", None)
+    scene.camera.parent, lamp.parent = rig, rig if animated == "child" else None
+    floor.parent = rig if animated == "floor" else None
+    owner, path, values = {
+        "camera": (scene.camera, "location", [(0, 0, 4), (0, 0, 5)]),
+        "material": (shader.inputs["Color"], "default_value", [(0.2, 0.2, 0.2, 1), (0.9, 0.9, 0.9, 1)]),
+        "light": (lamp.data, "energy", [10, 20]),
+        "hidden": (add("plane", location=(0, 0, 1)), "hide_render", [True, False]),
+    }.get(animated, (rig, "location", [(0, 0, 0), (0, 0, 1)]))
+    animate(owner, path, dict(enumerate(values, 1)))
+    reads, assemble = [], Exporter._assemble
+    monkeypatch.setattr(Exporter, "_assemble", lambda *arguments: reads.append(1) or assemble(*arguments))
+    scene.frame_end = 2
+    bpy.ops.render.render(animation=True)
+    assert len(reads) == (2 if animated in ("material", "hidden", "floor") else 1)
+    first, second = (tof_restir.read(saved(frame)) for frame in (1, 2))
+    alone = f12(2)
+    assert not np.array_equal(first["Steady"], second["Steady"])
+    assert all(np.array_equal(second[name], alone[name]) for name in alone)

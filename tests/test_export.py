@@ -132,6 +132,7 @@ def test_render_visibility(scene):
     add("plane", size=0.2, location=(0, 0, 1)).hide_viewport = True
     ghost = add("plane", size=0.5, location=(0.5, 0.5, 2))
     ghost.visible_camera = False
+    scene.tof_restir.max_bounces = 1
     frame = f12()
     assert set(np.round(frame["Depth"].ravel(), 3)) == {3, 4}
     assert frame["Steady"][3, 12] == 0 < frame["Steady"][12, 3], "what the camera does not see still casts its shadow"

@@ -44,18 +44,27 @@ def animation(motion):
 
 def last_frame(frames, seed=0, renderer=None, **settings):
     renderer = renderer or Renderer()
-    settings = {"method": "restir", "temporal": "on", "samples": 4} | settings
+    settings = {"method": "restir", "temporal": "on", "samples": 4, "init": "source"} | settings
     return [
         render(scene, sensor, renderer, number, seed=seed, **settings)
         for number, (scene, sensor) in enumerate(frames, 1)
     ][-1]
 
 
-@pytest.mark.parametrize("motion", MOTIONS)
-def test_temporal_reuse_is_unbiased_after_20_frames(motion):
-    common = {"indirect_only": True, "steady_share": 1e-3}
+@pytest.mark.parametrize(("motion", "init"), [*((motion, "source") for motion in MOTIONS), ("rigid", "bidirectional")])
+def test_temporal_reuse_is_unbiased_after_20_frames(motion, init):
+    # Bidirectional paths of over four bounces cannot follow a scene that changes.
+    common = {"indirect_only": True, "steady_share": 1e-3, "max_bounces": 4 if init == "source" else 6}
     frames = [
-        last_frame(animation(motion), seed, confidence_cap=3.0, spatial_reuse="off", samples=2, **common)
+        last_frame(
+            animation(motion),
+            seed,
+            confidence_cap=3.0,
+            spatial_reuse="off",
+            samples=2 if init == "source" else 1,
+            init=init,
+            **common,
+        )
         for seed in range(12)
     ]
     assert all(frame.metadata["used_history"] and frame.metadata["reuse"]["shift_success"] > 0.5 for frame in frames)

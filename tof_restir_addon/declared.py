@@ -1,11 +1,13 @@
 """Settings that are declared once. Checks, TOML keys, Blender properties and the reference follow from that."""
 
+import copy
 import dataclasses
 import difflib
 import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -58,7 +60,7 @@ class Setting:
             raise InputError(f"{name} must be a list of {count} numbers, not {value!r}")
         return tuple(self._check_one(name, item) for item in values)
 
-    def _check_one(self, name: str, value: object) -> object:
+    def _check_one(self, name: str, value: Any) -> object:
         if self.choices is not None:
             choice = value.strip().lower() if isinstance(value, str) else None
             if choice not in self.choices:
@@ -69,7 +71,7 @@ class Setting:
             if not isinstance(value, self.kind):
                 raise InputError(f"{name} must be {'text' if self.kind is str else 'true or false'}, not {value!r}")
             return value
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if type(value) not in (int, float) and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
             raise InputError(f"{name} must be a number, not {value!r}")
         if value < self.low or not value <= self.high:
             raise InputError(f"{name} must be between {self.low:.10g} and {self.high:.10g}, not {value!r}")
@@ -88,10 +90,24 @@ def settings_of(owner: Any) -> dict[str, Setting]:
     return {field.name: field.metadata["setting"] for field in dataclasses.fields(owner)}
 
 
+@cache
+def _checks_of(owner: Any) -> list[tuple[str, object, Setting]]:
+    return [(field.name, field.default, field.metadata["setting"]) for field in dataclasses.fields(owner)]
+
+
 def check_settings(owner: Any) -> None:
     """Checks each field of a frozen dataclass and gives it its canonical type."""
-    for name, declaration in settings_of(owner).items():
-        object.__setattr__(owner, name, declaration.check(name, getattr(owner, name)))
+    values = vars(owner)
+    for name, default, declaration in _checks_of(owner.__class__):
+        if values[name] is not default:
+            values[name] = declaration.check(name, values[name])
+
+
+def with_values(owner: T, **values: object) -> T:
+    """A quick `replace` that checks only these values, so only for fields that no rule ties to another."""
+    changed, fields = copy.copy(owner), type(owner).__dataclass_fields__  # type: ignore[attr-defined]
+    vars(changed).update({name: fields[name].metadata["setting"].check(name, value) for name, value in values.items()})
+    return changed
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

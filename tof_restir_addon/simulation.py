@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .declared import suggestion
+from .declared import suggestion, with_values
 from .errors import InputError
 from .render.fit import fit_window
 from .render.frame import Frame
@@ -95,9 +95,11 @@ class Simulation:
         """Turns the sensor's own laser or flood towards a point."""
         if self.sensor.source == "scene":
             raise InputError("the sensor has no source of its own to aim; use set_pose on a light")
+        if self.sensor.source == "confocal":
+            raise InputError("a confocal scan follows the pixels; use set_pose on the camera")
         pose = self._lens.pose
-        x, y, z = pose.to_world[:, :3].T @ (_array("target", target) - pose.position) - self.sensor.offset_m
-        self.sensor = replace(
+        x, y, z = ((_array("target", target) - pose.position) @ pose.to_world[:, :3] - self.sensor.offset_m).tolist()
+        self.sensor = with_values(
             self.sensor, aim_deg=(math.degrees(math.atan2(x, -z)), math.degrees(math.atan2(y, math.hypot(x, z))))
         )
 

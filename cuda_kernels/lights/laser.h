@@ -72,7 +72,7 @@ DEVICE void trace_beam(const BeamJob &job, uint item)
     uint spots = 0;
     for (uint segments = 0; queue.size > 0;) {
         Beam beam = queue.pop_strongest();
-        if (++segments > MAX_SEGMENTS || spots == MAX_SPOTS || beam.power < 1e-7f * laser.power) {
+        if (++segments > MAX_SEGMENTS || spots == job.most_spots || beam.power < 1e-7f * laser.power) {
             queue.lost += beam.power;
             continue;
         }
@@ -94,7 +94,7 @@ DEVICE void trace_beam(const BeamJob &job, uint item)
         split_beam(beam, bsdf, queue);
         if (!bsdf.spreads || beam.power == 0.0f) continue;
 
-        Emitter &spot = job.spots[item * MAX_SPOTS + spots++];
+        Emitter &spot = job.spots[item * job.most_spots + spots++];
         spot.kind = EMITTER_SPOT;
         spot.position = point.position;
         spot.velocity = point.velocity;
@@ -109,16 +109,16 @@ DEVICE void trace_beam(const BeamJob &job, uint item)
     job.lost[item] = queue.lost;
 }
 
-// No camera ray can hit a point, so each spot is projected onto the film. One thread does all of them.
+// No camera ray can hit a point, so each spot is projected onto the film. One thread does all of a scene's.
 template <class Constraint>
-DEVICE void splat_spots(const SpotJob &job, uint)
+DEVICE void splat_spots(const SpotJob &job, uint item)
 {
-    const Scene &scene = *job.scene;
+    const Scene &scene = job.scene[item];
     for (uint i = 0; i < scene.emitter_count; ++i) {
         const Emitter &spot = scene.emitters[i];
         if (spot.kind != EMITTER_SPOT || !scene.instances[spot.hit.instance].seen_by_camera) continue;
         const Projection seen = project(scene.camera, spot.position);
-        if (seen.pixel == NONE) continue;
+        if (seen.pixel == NONE || (job.is_scan && seen.pixel != item)) continue;
         const Point point = emitter_point(spot);
         const Segment line = segment_between(seen.start.position, spot.position);
         Ray ray = ray_between(seen.start, point);

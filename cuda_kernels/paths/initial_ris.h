@@ -5,6 +5,7 @@
 
 struct Collector {
     const SampleJob &job;
+    const Scene &scene;
     uint pixel;
     Random random;
     PathSeed seed;

@@ -20,8 +20,9 @@ struct Candidate {
 
 // The balance heuristic for the technique that was used, divided by its density unless that is the BSDF's.
 template <class Constraint>
-DEVICE float technique_weight(const SampleJob &job, const Approach &approach, const Candidate &candidate,
-                              const LastLeg &leg, const DirectLight &light, float value)
+DEVICE float technique_weight(const Scene &scene, const SampleJob &job, const Approach &approach,
+                              const Candidate &candidate, const LastLeg &leg, const DirectLight &light,
+                              float value)
 {
     const Bsdf &bsdf = candidate.last.bsdf;
     const bool by_bsdf = candidate.ellipsoid_pdf == 0.0f;
@@ -32,10 +33,10 @@ DEVICE float technique_weight(const SampleJob &job, const Approach &approach, co
                reverse_pdf(job.pool, bsdf, leg.line.direction, light.bsdf_pdf);
     if constexpr (!Constraint::is_velocity) {
         if (job.ellipsoidal && by_bsdf) {
-            const Emitter &emitter = job.scene->emitters[candidate.emitter];
+            const Emitter &emitter = scene.emitters[candidate.emitter];
             const EllipsoidQuery query = {approach.from, emitter.position,
                                           approach.value_before + emitter.beam_length};
-            all += ellipsoid_pdf(*job.scene, job.windows, query, candidate.last.hit, value);
+            all += ellipsoid_pdf(scene, job.windows, query, candidate.last.hit, value);
         }
     }
     return (by_bsdf ? approach.bsdf_pdf : 1.0f) / all;
@@ -47,7 +48,7 @@ template <class Constraint, class Throughput>
 DEVICE void connect_to_emitter(Collector &collector, const Approach &approach, const Candidate &candidate,
                                Throughput throughput)
 {
-    const Scene &scene = *collector.job.scene;
+    const Scene &scene = collector.scene;
     const Emitter &emitter = scene.emitters[candidate.emitter];
     const LastLeg leg = last_leg<Constraint>(candidate.last, emitter, approach.eta);
     const float value = Constraint::settle(scene, approach.value + leg.value);
@@ -57,7 +58,8 @@ DEVICE void connect_to_emitter(Collector &collector, const Approach &approach, c
     if (!(light.radiance > 0.0f)) return;
     const float passed = transmittance(scene, candidate.last.point, emitter_point(emitter));
     if (passed == 0.0f) return;
-    const float weight = technique_weight<Constraint>(collector.job, approach, candidate, leg, light, value);
+    const float weight =
+        technique_weight<Constraint>(scene, collector.job, approach, candidate, leg, light, value);
     collector.add(value, throughput() * passed * light.radiance * weight / emitter.chance, reconnects,
                   candidate.depth == 1, [&] {
                       return candidate.trail.close(candidate.last.hit, candidate.depth, collector.seed,
@@ -69,7 +71,7 @@ DEVICE_CALL void connect_through_ellipsoid(Collector &collector, const Walk &wal
                                            float light_paths)
 {
     const SampleJob &job = collector.job;
-    const Scene &scene = *job.scene;
+    const Scene &scene = collector.scene;
     const uint index = pick_emitter(scene, collector.random.next());
     const Emitter &emitter = scene.emitters[index];
     const Point &from = walk.vertex.point;
@@ -102,7 +104,7 @@ DEVICE_CALL void connect_through_ellipsoid(Collector &collector, const Walk &wal
 // What is left of the latest window for the way from here to the middle of the sources.
 DEVICE float length_budget(const Collector &collector, const Walk &walk)
 {
-    return collector.outer_windows().high * 1.00001f - walk.value - collector.job.scene->source_lead;
+    return collector.outer_windows().high * 1.00001f - walk.value - collector.scene.source_lead;
 }
 
 // How far a ray can go and still get to a source within the budget: to the ellipsoid around the two.
@@ -116,7 +118,7 @@ template <class Constraint>
 DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces, float weight)
 {
     const SampleJob &job = collector.job;
-    const Scene &scene = *job.scene;
+    const Scene &scene = collector.scene;
     const PathSeed seed = collector.seed;
     const bool ends_when_late = !Constraint::is_velocity && !job.film.steady;
     bool is_late = job.windows.count == 0;
@@ -194,12 +196,14 @@ DEVICE void sample_pixel(const SampleJob &job, uint item)
 {
     const uint pixel = job.tiles.items ? pixel_in_tile_order(job.tiles, job.scene->camera, item) : item;
     if (pixel == NONE) return;
+    const Scene &scene = job.scene[job.is_scan ? pixel : 0];
+    if (scene.emitter_count == 0) return;
     if (job.starts_step) {
         empty_reservoirs(job.reservoirs, job.windows, pixel);
         empty_reservoirs(job.wide_reservoirs, job.wide, pixel);
     }
     const uint key = combine(job.key, pixel);
-    Collector collector = {job, pixel, {combine(scramble(key), job.first_path), 0}, {}, false, 0.0f};
+    Collector collector = {job, scene, pixel, {combine(scramble(key), job.first_path), 0}, {}, false, 0.0f};
     const uint factor = direct_factor(job, pixel), direct_paths = factor > 1 ? factor * job.paths : 0;
     for (uint i = 0; i < job.paths + direct_paths; ++i) {
         const bool is_direct = i >= job.paths;

@@ -15,15 +15,17 @@ struct Laser {
 struct BeamJob {
     const Scene *scene;
     const Laser *lasers;
-    Emitter *spots; // [laser][MAX_SPOTS], zeroed
+    Emitter *spots; // [laser][most_spots], zeroed
     float *lost;    // [laser]: the power in branches that found no room
+    uint most_spots;
 };
 
 struct SpotJob {
     const Scene *scene;
     Windows windows;
     Film film;
-    float paths; // per pixel; the film holds sums
+    float paths;  // per pixel; the film holds sums
+    uint is_scan; // `scene` holds one for each pixel
 };
 
 struct TruthJob {
@@ -72,6 +74,7 @@ struct SampleJob {
     uint min_bounces;
     uint max_bounces;
     uint ellipsoidal;
+    uint is_scan; // `scene` holds one for each pixel
 };
 
 struct CompleteJob {

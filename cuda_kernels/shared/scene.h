@@ -7,7 +7,6 @@
 enum Limits {
     BVH_WIDTH = 4,
     MAX_LOBES = 4,
-    MAX_SPOTS = 64, // for one laser
     ALBEDO_STEPS = 16,
     BOUNCE_BLOCK = 16,
     TILE_BLOCKS = 24,

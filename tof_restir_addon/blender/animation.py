@@ -54,3 +54,18 @@ def may_deform(obj: Any) -> bool:
     ):
         return True
     return bool(obj.data.shape_keys or obj.data.animation_data)
+
+
+def surfaces_are_still() -> bool:
+    """True only where every surface in the file is sure to be the same in every frame."""
+    data = bpy.data
+    owners = [*data.scenes, *data.materials, *data.node_groups]
+    owners += [material.node_tree for material in data.materials if material.node_tree]
+    if scripts_change_frames() or any(owner.animation_data for owner in owners):
+        return False
+    # Cameras, lights and their rigs may move. Whatever hangs from them then moves too, and says so.
+    return not any(
+        may_move(obj) or (obj.type != "EMPTY" and (may_deform(obj) or "velocity" in obj.data.attributes))
+        for obj in data.objects
+        if obj.type not in ("CAMERA", "LIGHT", "EMPTY") or obj.instance_type != "NONE"
+    )

@@ -81,7 +81,7 @@ class Batch:
     """Renders frames of the open file. It changes that file's render settings in memory, never on disk."""
 
     def __init__(self, scene: Any, overrides: Overrides, monitor: Monitor, overwrite: bool | None = None) -> None:
-        self._scene, self._job = scene, Job(scene.name, overrides, monitor)
+        self._scene, self._job = scene, Job(scene.name, overrides, monitor, is_unedited=True)
         render = scene.render
         self._overwrite = render.use_overwrite if overwrite is None else overwrite
         if bpy.app.autoexec_fail:

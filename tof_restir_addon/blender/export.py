@@ -12,7 +12,7 @@ from ..scene.materials import Material
 from ..scene.model import Camera, Instances, Light, Mesh, Pose, Scene
 from ..scene.optics import Lens
 from ..sensor.model import Sensor
-from .animation import may_deform, may_move, scripts_change_frames
+from .animation import may_deform, may_move, scripts_change_frames, surfaces_are_still
 from .camera import export_lens, without_scale
 from .lights import export_light
 from .materials import ExportedMaterial, export_material
@@ -56,12 +56,23 @@ class _Gathered:
         """Those of the meshes' instances, and then those of the lights."""
         return self.matrices + [matrix for _, matrix, _ in self.lights]
 
+    def placed_lights(self, to_world: Array, motion: Array) -> tuple[Light, ...]:
+        """The arguments have a row for each of `all_matrices`."""
+        return tuple(
+            replace(light, pose=Pose(to_world[row], motion[row]))
+            for row, (_, _, light) in enumerate(self.lights, len(self.keys))
+        )
+
 
 class Exporter:
     """Exports one view layer frame after frame. What has not changed stays the same arrays."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    def __init__(self, warn: Callable[[str], None], is_unedited: bool = False) -> None:
+        """`is_unedited` promises that nothing but animation changes the file between frames."""
         self._warn = warn
+        self._is_still = is_unedited and surfaces_are_still()
+        #: If the surfaces are still, a scene that has them for each channel.
+        self._still_scenes: dict[str, Scene] = {}
         self._baker = Baker()
         self._meshes: dict[Hashable, Mesh] = {}
         self._edited: set[str] = set()
@@ -88,18 +99,25 @@ class Exporter:
         evaluated = camera.evaluated_get(depsgraph)
         lens = export_lens(scene, evaluated, unit_m, self._warn)
         view = without_scale(as_rows([evaluated.matrix_world])[0], lens.name)
-        gathered = self._gather(depsgraph, sensor, unit_m)
+        still = self._still_scenes.get(sensor.channel)
+        gathered = self._gather(depsgraph, sensor, unit_m, with_surfaces=not still)
 
         keys = gathered.keys + [key for key, _, _ in gathered.lights]
         shaped = {entry.instance for entry in gathered.meshes if entry.shape}
-        with MotionProbe(depsgraph, set_time, camera, keys, gathered.all_matrices, shaped) as probe:
+        with MotionProbe(depsgraph, set_time, camera, keys, gathered.all_matrices, shaped, self._is_still) as probe:
             motion = probe.of_instances() * (unit_m * frames_per_s)
             view_motion = probe.of_camera(view, lambda matrix: without_scale(matrix, lens.name))
             for entry in gathered.meshes:
                 self._add_velocities(entry, probe, frames_per_s)
         in_metres: Array = np.array([1.0, 1.0, 1.0, unit_m])
         lens = replace(lens, pose=Pose(view * in_metres, view_motion * in_metres * frames_per_s))
-        return self._assemble(gathered, probe.now * unit_m, motion, lens.camera_for(sensor)), lens
+        if still:
+            lights = gathered.placed_lights(probe.now * unit_m, motion)
+            return replace(still, lights=lights, camera=lens.camera_for(sensor)), lens
+        exported = self._assemble(gathered, probe.now * unit_m, motion, lens.camera_for(sensor))
+        if self._is_still:
+            self._still_scenes[sensor.channel] = exported
+        return exported, lens
 
     def _assemble(self, gathered: _Gathered, to_world: Array, motion: Array, camera: Camera) -> Scene:
         count = len(gathered.keys)
@@ -119,14 +137,10 @@ class Exporter:
             columns[3].astype(bool),
             columns[4],
         )
-        lights = tuple(
-            replace(light, pose=Pose(to_world[row], motion[row]))
-            for row, (_, _, light) in enumerate(gathered.lights, count)
-        )
         meshes = tuple(self._meshes[entry.key] for entry in gathered.meshes)
-        return Scene(meshes, tuple(gathered.palettes), instances, lights, camera)
+        return Scene(meshes, tuple(gathered.palettes), instances, gathered.placed_lights(to_world, motion), camera)
 
-    def _gather(self, depsgraph: Any, sensor: Sensor, unit_m: float) -> _Gathered:
+    def _gather(self, depsgraph: Any, sensor: Sensor, unit_m: float, with_surfaces: bool = True) -> _Gathered:
         gathered, channel, scripted = _Gathered(), sensor.channel, scripts_change_frames()
         override = depsgraph.view_layer_eval.material_override
         self._baker.start_frame()
@@ -151,7 +165,7 @@ class Exporter:
 
         for instance in depsgraph.object_instances:
             obj = instance.object
-            if not instance.show_self:
+            if not (with_surfaces or obj.type == "LIGHT") or not instance.show_self:
                 continue
             # Curves, text and metaballs come a second time, as instances of their meshes.
             if obj.type == "MESH":

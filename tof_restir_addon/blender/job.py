@@ -56,8 +56,18 @@ class _View:
 
 
 class Job:
-    def __init__(self, scene_name: str, overrides: Overrides | None = None, monitor: Monitor | None = None) -> None:
-        """With a `monitor` the caller reports on the render, and Blender's own result gets only the picture."""
+    def __init__(
+        self,
+        scene_name: str,
+        overrides: Overrides | None = None,
+        monitor: Monitor | None = None,
+        is_unedited: bool = False,
+    ) -> None:
+        """With a `monitor` the caller reports on the render, and Blender's own result gets only the picture.
+
+        `is_unedited` promises that nothing but animation changes the file, as holds within one Render Animation.
+        """
+        self._is_unedited = is_unedited
         self.scene_name, self.overrides, self.monitor = scene_name, overrides or Overrides(), monitor
         self.error: BaseException | None = None
         #: The path and the metadata of the last file written.
@@ -97,7 +107,9 @@ class Job:
             self._claims[path].acquire()
 
         self._warn = monitor.warn
-        view = self._views.setdefault((scene.name, layer), _View(Exporter(lambda message: self._warn(message))))
+        if not (view := self._views.get((scene.name, layer))):
+            exporter = Exporter(lambda message: self._warn(message), self._is_unedited or in_animation)
+            view = self._views[scene.name, layer] = _View(exporter)
         if view.last_frame != scene.frame_current - 1:
             self._warm_up(view, depsgraph, set_time, monitor)
         shown, whole = self._render_now(view, depsgraph, set_time, monitor)

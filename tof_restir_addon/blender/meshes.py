@@ -77,13 +77,19 @@ def _shades(mesh: Any, needs: MeshNeeds, places: dict[str, Array]) -> Floats | N
     return shades
 
 
+def _triangulation(mesh: Any, with_faces: bool) -> tuple[Array, Array | None]:
+    """Each triangle's three corners, and its face."""
+    count = len(mesh.polygons)
+    if len(mesh.loops) == 3 * count:
+        return np.arange(3 * count, dtype=np.int32).reshape(-1, 3), np.arange(count) if with_faces else None
+    faces = _array(mesh.loop_triangle_polygons, "value", 1, np.int32) if with_faces else None
+    return _array(mesh.loop_triangles, "loops", 3, np.int32), faces
+
+
 def read_mesh(mesh: Any, shape: Shape, needs: MeshNeeds) -> Mesh:
     """Triangles with a vertex that is not finite are left out."""
-    corners = _array(mesh.loop_triangles, "loops", 3, np.int32)
     has_slots = needs.slot_count > 1 and "material_index" in mesh.attributes
-    faces = (
-        _array(mesh.loop_triangle_polygons, "value", 1, np.int32) if has_slots or needs.attribute is not None else None
-    )
+    corners, faces = _triangulation(mesh, with_faces=has_slots or needs.attribute is not None)
     positions = shape.positions
     if not np.isfinite(positions).all():
         kept = np.isfinite(positions).all(axis=1)[shape.corners[corners]].all(axis=1)

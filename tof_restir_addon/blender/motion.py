@@ -46,7 +46,9 @@ class MotionProbe:
         keys: list[Hashable],
         matrices: list[Any],
         shaped: set[Hashable],
+        meshes_are_still: bool,
     ) -> None:
+        self._meshes_are_still = meshes_are_still
         scene = depsgraph.scene
         self._depsgraph, self._set_time, self._camera = depsgraph, set_time, camera.original
         self._time = scene.frame_current, scene.frame_subframe
@@ -93,6 +95,9 @@ class MotionProbe:
     def _take_snapshot(self) -> Snapshot:
         found, moved_rows, moved, shapes = [], [], [], {}
         for instance in self._depsgraph.object_instances:
+            # A mesh that is not found has no velocity.
+            if self._meshes_are_still and instance.object.type == "MESH":
+                continue
             key = instance_key(instance)
             if (row := self._rows.get(key)) is None:
                 continue

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import RenderCancelledError, TofError
-from . import noise, presets, render, selftest, show
+from . import noise, presets, render, selftest, show, tal
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -21,7 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tof-restir {version('tof-restir')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (render, show, noise, presets, selftest):
+    for module in (render, show, noise, tal, presets, selftest):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.__doc__,

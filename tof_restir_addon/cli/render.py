@@ -1,11 +1,8 @@
 """Render a .blend file to one EXR per frame."""
 
 import argparse
-import importlib.util
 import re
-import signal
-import sys
-from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +10,12 @@ from tqdm import tqdm
 
 from ..declared import settings_of, suggestion
 from ..errors import InputError
-from ..render.frame import Frame
-from ..render.metadata import summary
-from ..render.renderer import Monitor
 from ..render.settings import Settings
 from ..sensor.model import SENSOR_SETTINGS
 from ..sensor.presets import load_sensor
+from .cluster import render_on_cluster
+from .order import Order, render_order
+from .progress import ProgressBar
 
 EXAMPLES = """examples:
   the file's own sensor and settings, at its current frame:
@@ -27,6 +24,8 @@ EXAMPLES = """examples:
     tof-restir render room.blend --sensor transient --output out --time-limit 30
   a data set of 100 frames with independent noise, which can be resumed:
     tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --no-temporal --no-overwrite
+  the same on the workers of a Dask cluster:
+    tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --scheduler tcp://head:8786
 
 A flag overrides the file's setting. The exit status is 0 when every frame was written, and 2 for bad input."""
 
@@ -78,6 +77,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--indirect-only", action="store_true", default=None, help="leave out light that arrives in one bounce")
     add("--overwrite", action=argparse.BooleanOptionalAction, help="render frames whose files exist")
+    add("--scheduler", metavar="ADDRESS", help="hand the frames to the workers of this Dask scheduler")
+    add("--chunk", type=int, metavar="FRAMES", help="how many frames in a row a worker gets, by default up to 10")
     add(
         "--set",
         action="append",
@@ -122,59 +123,27 @@ def setting_overrides(options: argparse.Namespace) -> dict[str, Any]:
     return values
 
 
-class ProgressBar(Monitor):
-    """A bar on the standard error. While it is open, Ctrl-C cancels the render instead of breaking into it."""
-
-    def __init__(self, frames: int) -> None:
-        layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        self._bar = tqdm(total=frames, bar_format=layout, leave=False, mininterval=0.1 if sys.stderr.isatty() else 5.0)
-        self._frames, self._done, self._interrupted = frames, 0, False
-        self._earlier_handler = signal.signal(signal.SIGINT, self._interrupt)
-
-    def _interrupt(self, *_: object) -> None:
-        self._interrupted = True
-
-    def is_cancelled(self) -> bool:
-        return self._interrupted
-
-    def start_frame(self, index: int, frame: int) -> None:
-        self._done = index
-        self._bar.set_description(f"frame {frame}", refresh=False)
-
-    def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
-        self._bar.update(max(min(self._done + fraction, self._frames - 1e-9) - self._bar.n, 0))
-
-    def note(self, message: str) -> None:
-        tqdm.write(f"note: {message}", sys.stderr)
-
-    def warn(self, message: str) -> None:
-        tqdm.write(f"warning: {message}", sys.stderr)
-
-    def close(self) -> None:
-        signal.signal(signal.SIGINT, self._earlier_handler)
-        self._bar.close()
-
-
 def run(options: argparse.Namespace) -> int:
     settings = setting_overrides(options)
     sensor = load_sensor(options.sensor) if options.sensor is not None else None
     SENSOR_SETTINGS["resolution"].check("--resolution", options.resolution)
-    if "bpy" not in sys.modules and not importlib.util.find_spec("bpy"):
-        raise InputError("rendering needs Blender's Python module bpy, which exists for Python 3.11 and 3.13")
-    from ..blender.batch import Batch, open_blend
-    from ..blender.job import Overrides
-
-    overrides = Overrides(sensor, options.resolution, options.output and options.output.absolute(), settings)
-    scene = open_blend(options.scene, options.allow_scripts)
-    frames = options.frames or [scene.frame_current]
-    bar = ProgressBar(len(frames))
-    try:
-        batch = Batch(scene, overrides, bar, options.overwrite)
-        with batch.running():
-            for index, frame in enumerate(frames):
-                bar.start_frame(index, frame)
-                path, metadata = batch.render(frame)
-                tqdm.write(f"{path}: {summary(metadata) if metadata else 'skipped, as it exists or is being rendered'}")
-    finally:
-        bar.close()
+    if options.chunk is not None and (options.scheduler is None or options.chunk < 1):
+        raise InputError("--chunk needs --scheduler, and at least 1 frame")
+    folder = options.output and options.output.absolute()
+    order = Order(
+        options.scene,
+        options.frames,
+        sensor,
+        options.resolution,
+        folder,
+        settings,
+        options.overwrite,
+        options.allow_scripts,
+    )
+    if options.scheduler is not None:
+        render_on_cluster(order, options.scheduler, options.chunk)
+        return 0
+    with closing(ProgressBar(len(order.frames or [0]))) as bar:
+        for line in render_order(order, bar, bar.start_frame):
+            tqdm.write(line)
     return 0

@@ -24,11 +24,12 @@ CASES = {
     "gate, ToF ReSTIR": (_GATE, Settings(method="restir", temporal="on")),
     "gate, ellipsoidal": (_GATE, Settings(method="restir", init="ellipsoidal")),
     "gate, shrink": (_GATE, Settings(method="restir", init="shrink")),
-    "gate, bidirectional": (_GATE, Settings(init="bidirectional")),
+    "gate, bidirectional": (replace(_GATE, resolution=(96, 96)), Settings(method="path", init="bidirectional")),
     "laser histogram": (
         Sensor(measurement="transient", start_m=8.0, bin_width_m=0.5, bins=8, source="laser", offset_m=(0.1, 0.6, 0.0)),
         Settings(method="restir", temporal="on", bin_reuse=True),
     ),
+    "confocal scan": (Sensor(measurement="transient", start_m=6.0, bins=8, source="confocal"), Settings()),
     "Doppler gate": (
         Sensor(measurement="doppler_gated", center_mhz=(0.4,), width_mhz=0.1, source="laser", offset_m=(0.1, 0.6, 0.0)),
         Settings(method="restir", temporal="on"),
@@ -45,7 +46,8 @@ def render_case(name: str, device: str, samples: int, seed: int = 0) -> Frame:
     sensor, settings = CASES[name]
     settings = replace(settings, device=device, samples=samples, seed=seed, ray_tracer="portable")
     renderer = Renderer()
-    return [renderer.render(scene, sensor, settings, frame) for frame, scene in enumerate(moving_box(2), 1)][-1]
+    scenes = moving_box(2, *(sensor.resolution or ())[:1])
+    return [renderer.render(scene, sensor, settings, frame) for frame, scene in enumerate(scenes, 1)][-1]
 
 
 def run(options: argparse.Namespace) -> int:

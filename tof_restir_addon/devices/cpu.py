@@ -46,8 +46,9 @@ class CpuDevice(Device):
             memory = np.zeros(nbytes + _ALIGNMENT, np.uint8)
         except MemoryError as error:
             raise MemoryLimitError(f"out of memory while asking for {nbytes / 2**30:.1f} GiB") from error
-        start = -memory.ctypes.data % _ALIGNMENT
-        return self.upload(memory[start : start + nbytes])
+        address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
+        start = -address % _ALIGNMENT
+        return Buffer(address + start, nbytes, memory[start : start + nbytes])
 
     def upload(self, array: Array) -> Buffer:
         storage = np.ascontiguousarray(array)

@@ -1,8 +1,10 @@
 """The structs and enums of `cuda_kernels/shared/`, as NumPy sees them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
+from operator import setitem
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..folders import KERNELS
 
 CHECKS_HEADER = "layout_checks.h"
 _SCALARS = {"float": "<f4", "uint": "<u4", "uint8": "u1"}
+_CODES = {"<f4": "<f", "<u4": "<I", "|u1": "B", "<u8": "<Q"}
 _MEMBER = re.compile(r"(?:const )?(\w+) (\*?)(\w+)(?:\[(\d+)\])?")
 
 
@@ -72,7 +75,35 @@ def fill(target: Array, values: Mapping[str, Any]) -> None:
             target[member] = getattr(value, "address", value)
 
 
+_Writer = Callable[[bytearray, Any], None]
+
+
+def _writer(dtype: np.dtype[Any], offset: int) -> _Writer:
+    if dtype.fields:
+        members = {name: _writer(member, offset + start) for name, (member, start, *_) in dtype.fields.items()}
+
+        def write_members(data: bytearray, values: Mapping[str, Any]) -> None:
+            for name, value in values.items():
+                if value is not None:
+                    members[name](data, value)
+
+        return write_members
+    if dtype.shape:
+        return lambda data, value: setitem(np.ndarray(dtype.shape, dtype.base, data, offset), ..., value)
+    write = Struct(_CODES[dtype.str]).pack_into
+    if dtype.itemsize == 8:
+        return lambda data, value: write(data, offset, getattr(value, "address", value))
+    return lambda data, value: write(data, offset, value)
+
+
+@cache
+def _packer(struct: str) -> _Writer:
+    return _writer(structs()[struct], 0)
+
+
 def pack(struct: str, **values: Any) -> Array:
-    record = records(struct, 1)
-    fill(record, values)
-    return record
+    """One record, as `fill` would set it. Every launch needs one, and this is several times as fast."""
+    dtype = structs()[struct]
+    data = bytearray(dtype.itemsize)
+    _packer(struct)(data, values)
+    return np.frombuffer(data, dtype)

@@ -13,7 +13,7 @@ _ONE_BOUNCE_TESTS = (1.0, 1024)
 _FIRST_VERTEX_TESTS, _LATER_VERTEX_TESTS = (32.0, 4096), (3.0, 512)
 _POOL_SIZES = (1 << 11, 1 << 17)
 # A tile's side, for images of at least so many pixels. In a smaller one, a tile spans too much of the scene.
-_TILE_SIDES = ((640**2, 16), (192**2, 8), (96**2, 4))
+_TILE_SIDES = ((2048**2, 32), (640**2, 16), (192**2, 8), (96**2, 4))
 _TESTS_PER_TILE_PIXEL, _TILE_REACH = 512, 0.05
 _DEEPEST = 255  # a bounce keeps its depth in a byte
 

@@ -1,6 +1,6 @@
 """Sums of samples on the device."""
 
-import numpy as np
+import math
 
 from ..arrays import Floats
 from ..devices.base import Device
@@ -14,7 +14,7 @@ class Accumulator:
 
     def __init__(self, device: Device, shape: tuple[int, ...]) -> None:
         self._device, self._shape = device, shape
-        self.buffer = device.allocate(4 * int(np.prod(shape)))
+        self.buffer = device.allocate(4 * math.prod(shape))
         self.weight = 0.0
         self._terms = 0
         self._earlier: Floats | None = None
@@ -30,7 +30,7 @@ class Accumulator:
     def mean(self, final: bool) -> Floats:
         """With `final` the sum itself is divided, which saves a copy and ends the accumulation."""
         total = self._sum(final)
-        total /= np.float32(self.weight or 1.0)
+        total /= float(self.weight or 1.0)
         return total
 
     def _sum(self, in_place: bool) -> Floats:

@@ -1,6 +1,7 @@
 """Places a sensor's gate or bins where the scene's light is, from a tiny trial render."""
 
 from dataclasses import replace
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .renderer import Monitor, Renderer
 from .sampler import Sampler
 from .settings import Settings
 from .stage import Stage
+from .task import Task
 from .windows import Windows, doppler_unit
 
 _LONGER_SIDE_PX, _BINS, _PATHS = 48, 1024, 16
@@ -52,9 +54,7 @@ def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Setti
     launcher, stage = renderer.stage(_shrunk(scene, _LONGER_SIDE_PX), sensor, settings, monitor)
     windows = _possible_values(stage, sensor.is_doppler)
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
-    sampler = Sampler(
-        launcher, stage, windows, Plan("path", "direct", _PATHS, None, 1.0), trial, np.random.default_rng(0)
-    )
+    sampler = Sampler(Task(launcher, stage, windows, Plan("path", "direct", _PATHS, None, 1.0), trial, Random(0)))
     sampler.start_step()
     sampler.trace(_PATHS)
     sampler.finish_step()

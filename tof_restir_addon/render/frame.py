@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..sensor.model import METRES_PER_NS, Sensor
-from ..sensor.preset_format import sensor_from_tables
+from ..sensor.preset_format import sensor_from_tables, without_unused
 
 #: Every pass but the measurement, with its channels.
 COMMON_PASSES = {
@@ -119,3 +119,9 @@ class Frame(Mapping[str, Floats]):
 
     def __repr__(self) -> str:
         return f"Frame({stack_name(self.sensor)} of shape {self.measurement.shape}, {', '.join(self.others)})"
+
+
+def knowing_its_sensor(frame: Frame, sensor: Sensor) -> Frame:
+    """Spares the frame reading back the sensor that its metadata was written from."""
+    vars(frame)["sensor"] = without_unused(sensor)
+    return frame

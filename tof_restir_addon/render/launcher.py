@@ -1,10 +1,10 @@
 """Launches kernels in short slices, so that a render can be stopped and no driver's watchdog fires."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
-from ..devices.base import Device
+from ..devices.base import Buffer, Device
 from ..devices.layout import pack
 from ..errors import RenderCancelledError
 
@@ -20,6 +20,14 @@ class Launcher:
         self.is_cancelled: Callable[[], bool] = lambda: False
         self._slice_work: dict[str, float] = {}
         self._most_work = _MOST_WORK_PER_LANE[device.kind] * getattr(device, "threads", 1)
+        self._scratch: dict[Hashable, Buffer] = {}
+
+    def scratch(self, use: Hashable, nbytes: int) -> Buffer:
+        """Memory that is not zeroed. The next frame gets it again, since fresh memory is slow to touch."""
+        if use not in self._scratch or self._scratch[use].nbytes != nbytes:
+            self._scratch.pop(use, None)
+            self._scratch[use] = self.device.allocate(nbytes)
+        return self._scratch[use]
 
     def run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
         """Runs `kernel` on `items` items, with a struct `job` of these members as its argument."""

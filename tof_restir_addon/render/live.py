@@ -89,6 +89,10 @@ class LiveRender(Monitor):
             sensor = fit_window(self._renderer, request.scene, sensor, settings, self)
         # Short steps, so that a new request is served soon.
         settings = replace(settings, candidates=_CANDIDATES, time_limit_s=0.0, samples=settings.samples or 1024)
+        # One bounce gives the first picture soonest, and leaves a narrow gate to reuse, which carries
+        # the picture along while the view moves.
+        if settings.init == "auto" and settings.method != "path":
+            settings = replace(settings, init="source")
         self._frame += 1
         self._next_picture = 0.0
         frame = self._renderer.render(request.scene, sensor, settings, self._frame, self)

@@ -13,9 +13,11 @@ def output_bytes(resolution: tuple[int, ...], windows: int) -> int:
     return resolution[0] * resolution[1] * (4 * windows + _BYTES_PER_PIXEL)
 
 
-def require_memory(resolution: tuple[int, ...], windows: int, device: Device | None = None, for_reuse: int = 0) -> None:
+def require_memory(
+    resolution: tuple[int, ...], windows: int, device: Device | None = None, for_reuse: int = 0, for_scan: int = 0
+) -> None:
     """Without a device, checks only the host's part."""
-    output = output_bytes(resolution, windows)
+    output = output_bytes(resolution, windows) + for_scan
     if output + for_reuse < 1 << 24:
         return
     needs = [("memory", output, free_host_memory)]

@@ -1,5 +1,6 @@
 """Turns `auto` and the other open settings into explicit choices, by rules that never name a scene."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -57,18 +58,7 @@ class Plan:
 
 def value_scale(stage: Stage, is_velocity: bool) -> float:
     """The spread of the values that paths take: the size of what the camera sees, or the scene's speed."""
-    if is_velocity:
-        return 2.0 * stage.top_speed
-    height, width = stage.truth.shape
-    depth = stage.truth["depth"][:: -(-height // 24), :: -(-width // 24)]
-    seen = np.sort(depth[depth > 0])
-    if not len(seen):
-        return 0.0
-    near, middle, far = seen[[len(seen) // 20, len(seen) // 2, len(seen) - 1 - len(seen) // 20]]
-    camera = stage.scene.camera
-    left, right, bottom, top = camera.frustum
-    across = np.hypot(right - left, top - bottom) * (1.0 if camera.orthographic else middle)
-    return float(np.hypot(far - near, across * np.sqrt(len(seen) / depth.size)))
+    return 2.0 * stage.top_speed if is_velocity else stage.sight.size_m
 
 
 def _check(settings: Settings, windows: Windows) -> None:
@@ -113,11 +103,11 @@ def _is_shiny(material: Material) -> bool:
 
 def _sees_shiny(stage: Stage) -> bool:
     scene = stage.scene
-    is_shiny = np.array([any(map(_is_shiny, palette)) for palette in scene.palettes], bool)
-    if not is_shiny.any():
+    is_shiny = [any(map(_is_shiny, palette)) for palette in scene.palettes]
+    if not any(is_shiny):
         return False
     seen = stage.truth["hit"]["instance"][stage.truth["range"] > 0]
-    return bool(is_shiny[scene.instances.palette[seen]].sum() > _MOST_SHINY * len(seen))
+    return bool(np.array(is_shiny)[scene.instances.palette[seen]].sum() > _MOST_SHINY * len(seen))
 
 
 def _choose_method(settings: Settings, stage: Stage, windows: Windows, aim: Aim, init: str) -> str:
@@ -134,11 +124,23 @@ def _choose_method(settings: Settings, stage: Stage, windows: Windows, aim: Aim,
 
 def expected_paths(settings: Settings, pixels: int) -> float:
     by_time = settings.time_limit_s * _NOMINAL_PATHS_PER_S / pixels
-    return min(settings.samples or np.inf, by_time or np.inf)
+    return min(settings.samples or math.inf, by_time or math.inf)
+
+
+def _scan_plan(settings: Settings, windows: Windows, note: Callable[[str], None]) -> Plan:
+    """Each pixel has a source of its own, so pixels can share neither bounces nor paths."""
+    has_ellipsoids = not windows.is_velocity and windows.periods is None
+    init = "ellipsoidal" if settings.init == "ellipsoidal" and has_ellipsoids else "direct"
+    wants_reuse = settings.method in ("naive", "restir") or "on" in (settings.temporal, settings.spatial_reuse)
+    if wants_reuse or settings.bin_reuse or settings.init not in ("auto", init):
+        note(f"a confocal scan lights each pixel on its own, so it is path traced with {init} connections")
+    return Plan("path", init, settings.candidates or 32, None, settings.steady_share or 1.0)
 
 
 def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable[[str], None]) -> Plan:
     _check(settings, windows)
+    if stage.scan:
+        return _scan_plan(settings, windows, note)
     scale = value_scale(stage, windows.is_velocity)
     # About the share of paths that land in some window. A histogram takes in nearly all.
     share = min(len(windows) * windows.width / scale, 1.0) if scale and not windows.takes_most_paths else 1.0

@@ -1,45 +1,41 @@
-"""The pool of source bounces, which a step's camera paths connect to."""
+"""The pool of source bounces, which a step's camera paths connect to, and the tiles' lists of them."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from ..devices.base import Buffer
 from ..devices.layout import constant, structs
 from .bounces import Bounces
-from .launcher import Launcher
-from .stage import Stage
-from .windows import Windows
+from .task import Task
 
 _TRIAL_BLOCKS, _TRIAL_PATHS = 32, 8
 # Where little of the light is of use, this bounds the rays spent on filling a block.
 _MOST_PATHS_PER_BLOCK = 64
 
 
+def _scratch(task: Task, use: str, struct: str, count: int) -> Buffer:
+    return task.launcher.scratch((use, struct), count * structs()[struct].itemsize)
+
+
 class Pool:
-    def __init__(
-        self,
-        launcher: Launcher,
-        stage: Stage,
-        windows: Windows,
-        bounces: Bounces,
-        feeds_reservoirs: bool = False,
-        latest: float = np.inf,
-    ) -> None:
-        """It holds no bounce through which every path is longer than `latest`."""
-        allocate, block = launcher.device.allocate, constant("BOUNCE_BLOCK")
-        self._launcher, self._stage, self._kernel = launcher, stage, f"bounces_{windows.constraint}"
-        self._latest, self._needs_trial = latest, bounces.depth > 1 or latest < np.inf
+    def __init__(self, task: Task, use: str, bounces: Bounces, latest: float = math.inf) -> None:
+        """It holds no bounce through which every path is longer than `latest`. `use` is "windows" or "steady"."""
+        block = constant("BOUNCE_BLOCK")
+        self._task, self._latest = task, latest
+        self._needs_trial = bounces.first > 1 and (bounces.depth > 1 or latest < math.inf)
         blocks = bounces.count // block
         #: Those of the kernels' BouncePool.
         self.members: dict[str, Any] = {
-            "bounces": allocate(blocks * block * structs()["SourceBounce"].itemsize),
-            "origins": allocate(blocks * block * structs()["BounceOrigin"].itemsize),
-            "blocks": allocate(blocks * structs()["BounceBlock"].itemsize),
-            "velocities": allocate(blocks * structs()["VelocityBlock"].itemsize) if windows.is_velocity else None,
+            "bounces": _scratch(task, use, "SourceBounce", bounces.count),
+            "origins": _scratch(task, use, "BounceOrigin", bounces.count),
+            "blocks": _scratch(task, use, "BounceBlock", blocks),
+            "velocities": _scratch(task, use, "VelocityBlock", blocks) if task.windows.is_velocity else None,
             "block_count": blocks,
-            "paths_per_block": block,
+            "paths_per_block": block if bounces.depth == 1 else block // 2,
             "max_depth": bounces.depth,
-            "feeds_reservoirs": feeds_reservoirs,
+            "feeds_reservoirs": use == "windows" and task.plan.needs_reservoirs,
             "connections": bounces.connections,
             "tested_first": bounces.first,
             "tested_later": bounces.later,
@@ -47,63 +43,64 @@ class Pool:
             "light_survival": bounces.light_survival,
         }
 
-    def refill(self, random: np.random.Generator) -> None:
+    def refill(self) -> None:
         if self._needs_trial:
             self._needs_trial = False
-            self.members["paths_per_block"] = self._paths_that_fill_a_block(random)
-        self._trace(self.members, random)
+            self.members["paths_per_block"] = self._paths_that_fill_a_block()
+        self._trace(self.members)
 
-    def _paths_that_fill_a_block(self, random: np.random.Generator) -> int:
+    def _paths_that_fill_a_block(self) -> int:
         """From paths that are then thrown away, since a count that depended on the pool's own would bias it."""
-        device = self._launcher.device
-        found = device.allocate(4 * _TRIAL_BLOCKS)
-        self._trace(self.members | {"block_count": _TRIAL_BLOCKS, "paths_per_block": _TRIAL_PATHS}, random, found=found)
-        per_path = (int(device.download(found, np.uint32).sum()) + 1) / (_TRIAL_BLOCKS * _TRIAL_PATHS)
+        launcher = self._task.launcher
+        found = launcher.scratch("found", 4 * _TRIAL_BLOCKS)
+        self._trace(self.members | {"block_count": _TRIAL_BLOCKS, "paths_per_block": _TRIAL_PATHS}, found)
+        per_path = (sum(launcher.device.download(found, np.uint32).tolist()) + 1) / (_TRIAL_BLOCKS * _TRIAL_PATHS)
         return min(max(round(constant("BOUNCE_BLOCK") / per_path), 1), _MOST_PATHS_PER_BLOCK)
 
-    def _trace(self, pool: dict[str, Any], random: np.random.Generator, **members: Any) -> None:
-        self._launcher.run(
-            self._kernel,
+    def _trace(self, pool: dict[str, Any], found: Buffer | None = None) -> None:
+        task = self._task
+        task.launcher.run(
+            f"bounces_{task.windows.constraint}",
             "BounceJob",
             pool["block_count"],
-            constant("BOUNCE_BLOCK"),
-            scene=self._stage.buffer,
+            pool["paths_per_block"],
+            scene=task.stage.buffer,
             pool=pool,
+            found=found,
             latest=self._latest,
-            key=random.integers(2**32),
-            **members,
+            key=task.key(),
         )
 
 
 class Tiles:
     """The lists of bounces that squares of pixels draw up for their first vertices."""
 
-    def __init__(self, launcher: Launcher, stage: Stage, bounces: Bounces) -> None:
-        allocate, side = launcher.device.allocate, bounces.tile_px
-        down, across = (-(-pixels // side) for pixels in stage.truth.shape)
-        self._launcher, self._bounces, self._count = launcher, bounces, down * across
+    def __init__(self, task: Task, bounces: Bounces) -> None:
+        side = bounces.tile_px
+        down, across = (-(-pixels // side) for pixels in task.stage.truth.shape)
+        self._task, self._bounces, self._count = task, bounces, down * across
         blocks = self._count * constant("TILE_BLOCKS")
         #: With those beyond the image's edge.
         self.pixels = self._count * side * side
         #: Those of the kernels' BounceTiles.
         self.members: dict[str, Any] = {
-            "items": allocate(self._count * structs()["BounceTile"].itemsize),
-            "blocks": allocate(blocks * structs()["BounceBlock"].itemsize),
-            "links": allocate(blocks * constant("BOUNCE_BLOCK") * structs()["BounceLink"].itemsize),
+            "items": _scratch(task, "tiles", "BounceTile", self._count),
+            "blocks": _scratch(task, "tiles", "BounceBlock", blocks),
+            "links": _scratch(task, "tiles", "BounceLink", blocks * constant("BOUNCE_BLOCK")),
             "side": side,
             "across": across,
             "tested": bounces.per_tile,
         }
 
-    def refill(self, pool: Pool, view: dict[str, Any], random: np.random.Generator) -> None:
-        self._launcher.run(
+    def refill(self, pool: Pool) -> None:
+        self._task.launcher.run(
             "bounce_tiles",
             "TileJob",
             self._count,
             self._bounces.tile_px**2,
-            view=view,
+            view=self._task.view,
             pool=pool.members,
             tiles=self.members,
             longest_reach=self._bounces.tile_reach_m,
-            key=random.integers(2**32),
+            key=self._task.key(),
         )

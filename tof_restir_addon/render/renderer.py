@@ -1,7 +1,9 @@
 """The frame loop."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from ..devices.select import select_device
 from ..errors import DeviceError, MemoryLimitError
 from ..scene.model import Scene
 from ..sensor.model import Sensor
-from .frame import Frame
+from .frame import Frame, knowing_its_sensor
 from .launcher import Launcher
 from .memory import require_memory
 from .metadata import frame_metadata
@@ -21,10 +23,12 @@ from .plan import Plan, make_plan
 from .readout import read_out
 from .reuse import Reservoirs, Workspace, reuse_bytes
 from .sampler import Sampler
+from .scan import scan_bytes
 from .schedule import Schedule
 from .settings import Settings
 from .stage import Stage, set_stage
 from .surfaces import SurfaceUploader
+from .task import Task
 from .windows import Windows, windows_of
 
 
@@ -80,7 +84,7 @@ def _terms(scene: Scene, sensor: Sensor, settings: Settings) -> tuple[object, ..
             sensor.channel,
             sensor.frequencies_mhz,
         ),
-        replace(settings, samples=1, time_limit_s=0.0, seed=0),
+        vars(settings) | {"samples": 1, "time_limit_s": 0.0, "seed": 0},
     )
 
 
@@ -92,6 +96,7 @@ class Renderer:
         self._own_device = device
         self._tools: tuple[tuple[object, ...], Launcher, SurfaceUploader] | None = None
         self._history: History | None = None
+        self._last_stage: Stage | None = None
 
     def forget_history(self) -> None:
         self._history = None
@@ -127,24 +132,18 @@ class Renderer:
             if plan.init == "ellipsoidal" and not stage.surfaces.trees.has_bvh:
                 launcher, stage = self.stage(scene, sensor, replace(settings, init=plan.init), monitor)
             workspace = Workspace(launcher, plan, stage.pixels, len(windows)) if plan.needs_reservoirs else None
-        random = np.random.default_rng([settings.seed, frame % 2**32, stream])
-        sampler = Sampler(
-            launcher,
-            stage,
-            windows,
-            plan,
-            settings,
-            random,
-            workspace,
-            history.reservoirs if history else None,
-            sensor.split_direct,
+        task = Task(
+            launcher, stage, windows, plan, settings, Random(settings.seed << 64 | frame % 2**32 << 32 | stream % 2**32)
         )
-        facts = {
+        sampler = Sampler(task, workspace, history.reservoirs if history else None, sensor.split_direct)
+        facts: dict[str, Any] = {
             "frame": frame,
             "device": launcher.device.kind,
             "device_name": launcher.device.name,
             "used_history": bool(history),
         }
+        if beam := stage.beam():
+            facts["beam"] = beam
         finish_cost = history.finish_cost if history else None
         del history
 
@@ -154,7 +153,7 @@ class Renderer:
             metadata = frame_metadata(
                 sensor, scene.camera, settings, plan, samples=sampler.paths, render_seconds=schedule.seconds, **facts
             )
-            return _frame_of(sampler, stage, windows, metadata, final)
+            return knowing_its_sensor(_frame_of(sampler, stage, windows, metadata, final), sensor)
 
         while schedule.step():
             monitor.progress(schedule.progress, sampler.paths, develop)
@@ -167,7 +166,8 @@ class Renderer:
     def stage(self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> tuple[Launcher, Stage]:
         """Puts the scene on the device."""
         device = self._own_device or self._select_device(settings, monitor)
-        require_memory(scene.camera.resolution, sensor.plane_count, device)
+        for_scan = scan_bytes(math.prod(scene.camera.resolution)) if sensor.source == "confocal" else 0
+        require_memory(scene.camera.resolution, sensor.plane_count, device, for_scan=for_scan)
         embree, with_bvh = _embree_for(device, settings), settings.init == "ellipsoidal"
         # Ellipsoids descend the portable BVH, whatever traces the rays. Once it is built, it is kept.
         if not self._tools or self._tools[0] not in ((device, embree, with_bvh), (device, embree, True)):
@@ -175,7 +175,11 @@ class Renderer:
             self._tools = (device, embree, with_bvh), launcher, SurfaceUploader(launcher, embree, with_bvh)
         _, launcher, uploader = self._tools
         launcher.is_cancelled = monitor.is_cancelled
-        stage = set_stage(launcher, scene, uploader.upload(scene), sensor)
+        earlier, self._last_stage = self._last_stage, None
+        surfaces = uploader.upload(scene)
+        sight = earlier.sight if earlier and earlier.sees_the_same(surfaces, scene.camera) else None
+        del earlier
+        self._last_stage = stage = set_stage(launcher, scene, surfaces, sensor, sight)
         for warning in stage.warnings:
             monitor.warn(warning)
         return launcher, stage
@@ -211,16 +215,8 @@ def _frame_of(sampler: Sampler, stage: Stage, windows: Windows, metadata: dict[s
     if windows.is_row:
         total = float(steady.sum(dtype=np.float64))
         metadata["outside_window"] = max(1 - float(planes.sum(dtype=np.float64)) / total, 0.0) if total else 0.0
-    truth = {
-        "Range": "range",
-        "Depth": "depth",
-        "Normal": "normal",
-        "RadialVelocity": "radial_velocity",
-        "ObjectIndex": "object_index",
-    }
-    others = {name: np.ascontiguousarray(stage.truth[member]) for name, member in truth.items()}
     variants = {}
     if sampler.direct_light:
         direct = sampler.direct_light.mean(final)
         variants = {"Direct": direct, "Indirect": np.maximum(planes - direct, 0)}
-    return Frame(planes, {"Combined": picture, "Steady": steady, **others}, metadata, variants)
+    return Frame(planes, {"Combined": picture, "Steady": steady, **stage.sight.passes()}, metadata, variants)

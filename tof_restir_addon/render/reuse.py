@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..devices.base import Buffer
-from ..devices.layout import constant, records, structs
+from ..devices.layout import constant, structs
 from .launcher import Launcher
 from .plan import Plan
-from .settings import Settings
 from .stage import Stage
+from .task import Task
 from .windows import Windows
 
 # Each shift multiplies a path's weight by a ratio that scatters, so a long history is only worth much at rest.
@@ -59,21 +59,10 @@ class Workspace:
 class Reuse:
     """One frame's reuse. Each step fills `fresh` with initial RIS and then calls `run`."""
 
-    def __init__(
-        self,
-        launcher: Launcher,
-        stage: Stage,
-        windows: Windows,
-        plan: Plan,
-        settings: Settings,
-        workspace: Workspace,
-        history: Reservoirs | None,
-        random: np.random.Generator,
-    ) -> None:
-        device = launcher.device
-        self._launcher, self._stage, self._windows, self._plan = launcher, stage, windows, plan
-        self._settings, self._workspace, self._random = settings, workspace, random
-        self._view = {"scene": stage.buffer, "truth": stage.truth_buffer, "windows": windows.upload(device)}
+    def __init__(self, task: Task, workspace: Workspace, history: Reservoirs | None) -> None:
+        stage, windows, plan, device = task.stage, task.windows, task.plan, task.launcher.device
+        self._task, self._launcher, self._stage, self._windows = task, task.launcher, stage, windows
+        self._plan, self._settings, self._view, self._workspace = plan, task.settings, task.view, workspace
         self._counts = device.allocate(stage.pixels * structs()["ShiftCounts"].itemsize)
         self._history = history
         spare = next(pair for pair in workspace.sets if not history or pair[0] is not history.buffer)
@@ -157,10 +146,11 @@ class Reuse:
     def _pairings(self) -> Array:
         """Pairs within square tiles at random offsets. A tile's side is a power of two, at most `radius_px` + 1."""
         tile = 1 << ((self._plan.radius_px + 1).bit_length() - 1)
-        pairings = records("Pairing", constant("MAX_NEIGHBORS"))
-        pairings["shift_x"], pairings["shift_y"] = self._random.integers(tile, size=(2, len(pairings)))
-        pairings["mask_x"], pairings["mask_y"] = np.divmod(self._random.integers(1, tile * tile, len(pairings)), tile)
-        return pairings
+        draw = self._task.random.randrange
+        drawn = [
+            (draw(tile), draw(tile), *divmod(draw(1, tile * tile), tile)) for _ in range(constant("MAX_NEIGHBORS"))
+        ]
+        return np.array(drawn, structs()["Pairing"])
 
     def _shift(self, link: dict[str, Any], keep_offset: bool, **members: Any) -> None:
         options = {
@@ -190,6 +180,6 @@ class Reuse:
             confidence=self.fresh.confidence,
             other_confidence=other_confidence,
             other_cap=cap,
-            key=self._random.integers(2**32),
+            key=self._task.key(),
             **members,
         )

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,10 @@ import numpy as np
 from ..arrays import Floats
 from .bounces import bounces_for_steady
 from .film import Accumulator
-from .launcher import Launcher
-from .plan import Plan, expected_paths
+from .plan import expected_paths
 from .pool import Pool, Tiles
 from .reuse import Reservoirs, Reuse, Workspace
-from .settings import Settings
-from .stage import Stage
-from .windows import Windows
+from .task import Task
 
 # Progressive density estimation starts with a kernel this many bins in radius, and narrows it by
 # (j + alpha) / (j + 1) after sample j, as Jarabo et al. (2014) do.
@@ -37,21 +33,17 @@ def kde_radius(sample: float) -> float:
 class Sampler:
     def __init__(
         self,
-        launcher: Launcher,
-        stage: Stage,
-        windows: Windows,
-        plan: Plan,
-        settings: Settings,
-        random: np.random.Generator,
+        task: Task,
         workspace: Workspace | None = None,
         history: Reservoirs | None = None,
         split_direct: bool = False,
     ) -> None:
+        launcher, stage, windows, plan, settings = task.launcher, task.stage, task.windows, task.plan, task.settings
         device, image = launcher.device, stage.truth.shape
-        self._launcher, self._stage, self._windows = launcher, stage, windows
-        self._plan, self._settings, self._random = plan, settings, random
-        self._key, self._steady_key = random.integers(2**32, size=2)
-        self._uploaded_windows = windows.upload(device)
+        self._task, self._launcher, self._stage, self._windows = task, launcher, stage, windows
+        self._plan, self._settings = plan, settings
+        self._key, self._steady_key = task.key(), task.key()
+        self._uploaded_windows = task.view["windows"]
         self._unshifted = Accumulator(device, (len(windows), *image))
         self.direct_light = Accumulator(device, (len(windows), *image)) if split_direct else None
         self._steady = Accumulator(device, image)
@@ -60,19 +52,18 @@ class Sampler:
         self._feeds_narrow = plan.init != "shrink" or settings.shrink_share < 1
         self.reuse: Reuse | None = None
         if workspace:
-            self.reuse = Reuse(launcher, stage, windows, plan, settings, workspace, history, random)
+            self.reuse = Reuse(task, workspace, history)
             self._reused = Accumulator(device, (len(windows), *image))
         self._pool, self._steady_pool = self._pools()
-        self._tiles = Tiles(launcher, stage, plan.bounces) if plan.bounces and plan.bounces.tile_px else None
-        self._view = {"scene": stage.buffer, "truth": stage.truth_buffer, "windows": self._uploaded_windows}
+        self._tiles = Tiles(task, plan.bounces) if plan.bounces and plan.bounces.tile_px else None
         self._direct: dict[str, Any] | None = None
 
     def start_step(self) -> None:
         if len(self._stage.emitters):
             if self._pool:
-                self._pool.refill(self._random)
+                self._pool.refill()
             if self._pool and self._tiles:
-                self._tiles.refill(self._pool, self._view, self._random)
+                self._tiles.refill(self._pool)
             if self._direct is None:
                 self._direct = self._share_out_direct_paths()
 
@@ -120,21 +111,22 @@ class Sampler:
         plan, stage = self._plan, self._stage
         if not plan.bounces:
             return None, None
-        pool = partial(Pool, self._launcher, stage, self._windows)
         if plan.steady_share == 1 or plan.bounces.first == 1:
-            return (pool(plan.bounces, plan.needs_reservoirs),) * 2
+            return (Pool(self._task, "windows", plan.bounces),) * 2
         due = plan.steady_share * expected_paths(self._settings, stage.pixels)
         steady = bounces_for_steady(plan.bounces, stage.pixels * max(plan.steady_share * plan.candidates, 1), due)
         latest = np.inf if self._windows.is_velocity or plan.init == "shrink" else self._windows.end * 1.00001
-        return pool(plan.bounces, plan.needs_reservoirs, latest), pool(steady)
+        return Pool(self._task, "windows", plan.bounces, latest), Pool(self._task, "steady", steady)
 
     def _share_out_direct_paths(self) -> dict[str, Any]:
-        if self._settings.indirect_only:
+        if self._settings.indirect_only or self._stage.scan:
             return {}
         device, stage = self._launcher.device, self._stage
-        noise = device.allocate(4 * stage.pixels)
-        self._launcher.run(f"noise_{self._windows.constraint}", "NoiseJob", stage.pixels, view=self._view, noise=noise)
-        mean = float(device.download(noise).mean(dtype=np.float64))
+        noise = self._launcher.scratch("direct noise", 4 * stage.pixels)
+        self._launcher.run(
+            f"noise_{self._windows.constraint}", "NoiseJob", stage.pixels, view=self._task.view, noise=noise
+        )
+        mean = float(device.download(noise).sum()) / stage.pixels
         budget = _DIRECT_PATHS_PER_PATH["bins" if self._windows.is_row else "gates"]
         budget *= 2 if self._plan.init == "bidirectional" else 1
         return {"direct_noise": noise, "direct_gain": budget / mean} if mean > 1e-30 else {}
@@ -174,7 +166,7 @@ class Sampler:
         """Steady needs every shadow ray, which a narrow gate spares its own paths. So it gets a few of its own."""
         if paths > 0:
             if self._steady_pool and self._steady_pool is not self._pool:
-                self._steady_pool.refill(self._random)
+                self._steady_pool.refill()
             self._trace(
                 paths,
                 {"steady": self._steady.buffer},
@@ -200,9 +192,16 @@ class Sampler:
             **members,
         )
         if self._stage.has_spots and not settings.indirect_only:
-            self._run("spots", "SpotJob", 1, film=film, windows=windows, paths=paths)
+            self._run(
+                "spots",
+                "SpotJob",
+                self._stage.pixels if self._stage.scan else 1,
+                film=film,
+                windows=windows,
+                paths=paths,
+            )
 
     def _run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
-        self._launcher.run(
-            f"{kernel}_{self._windows.constraint}", job, items, work_per_item, scene=self._stage.buffer, **members
-        )
+        scan = self._stage.scan
+        members |= {"scene": scan.scenes if scan else self._stage.buffer, "is_scan": bool(scan)}
+        self._launcher.run(f"{kernel}_{self._windows.constraint}", job, items, work_per_item, **members)

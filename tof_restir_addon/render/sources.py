@@ -15,14 +15,23 @@ from .launcher import Launcher
 
 # float32 cannot tell the cosine of a narrower cone from 1 well enough to keep its power.
 _NARROWEST_CONE_DEG = 1.0
+_SPOTS_PER_LASER = 64
+LOST_POWER = "{:.1%} of the laser's power is in reflections too many to follow, and is left out"
 
 
 def _source_pose(camera: Camera, sensor: Sensor) -> Pose:
-    right, up = np.radians(sensor.aim_deg)
-    turn = np.array([[np.cos(right), 0, -np.sin(right)], [0, 1, 0], [np.sin(right), 0, np.cos(right)]])
-    tilt = np.array([[1, 0, 0], [0, np.cos(up), -np.sin(up)], [0, np.sin(up), np.cos(up)]])
-    mount = np.eye(4)
-    mount[:3, :3], mount[:3, 3] = turn @ tilt, sensor.offset_m
+    (cos_right, cos_up), (sin_right, sin_up) = (
+        [function(math.radians(angle)) for angle in sensor.aim_deg] for function in (math.cos, math.sin)
+    )
+    x, y, z = sensor.offset_m
+    mount = np.array(
+        [
+            [cos_right, -sin_right * sin_up, -sin_right * cos_up, x],
+            [0.0, cos_up, -sin_up, y],
+            [sin_right, cos_right * sin_up, cos_right * cos_up, z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
     return Pose(camera.pose.to_world @ mount, camera.pose.motion @ mount)
 
 
@@ -48,6 +57,8 @@ def pulsed_lights(scene: Scene, sensor: Sensor) -> tuple[Light, ...]:
             )
         return lights
     pose = _source_pose(scene.camera, sensor)
+    if sensor.source == "confocal":
+        return ()
     if sensor.source == "laser":
         return (Light("laser", pose, sensor.power_w),)
     half_angle = _flood_half_angle(scene.camera, sensor)
@@ -94,28 +105,34 @@ def _lamp(light: Light, bounds: Array) -> Array:
     return emitter
 
 
-def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> tuple[Array, float]:
+def trace_lasers(launcher: Launcher, scene: Buffer, lasers: Array, most_spots: int) -> tuple[Array, float]:
+    """Emitters of shape (lasers, most_spots), with no strength where there is none, and the share of power lost."""
     device = launcher.device
-    directions = -np.array([light.pose.to_world[:, 2] for light in lights])
-    lasers = records("Laser", len(lights))
-    fill(
-        lasers,
-        {
-            "position": [light.pose.position for light in lights],
-            "velocity": [light.pose.velocity for light in lights],
-            "direction": directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-30),
-            "power": [light.strength for light in lights],
-        },
-    )
-    room = device.allocate(len(lights) * constant("MAX_SPOTS") * structs()["Emitter"].itemsize)
-    lost = device.allocate(4 * len(lights))
+    room = device.allocate(len(lasers) * most_spots * structs()["Emitter"].itemsize)
+    lost = device.allocate(4 * len(lasers))
     launcher.run(
-        "laser_beams", "BeamJob", len(lights), scene=scene, lasers=device.upload(lasers), spots=room, lost=lost
+        "laser_beams",
+        "BeamJob",
+        len(lasers),
+        scene=scene,
+        lasers=device.upload(lasers),
+        spots=room,
+        lost=lost,
+        most_spots=most_spots,
     )
-    spots = device.download(room, structs()["Emitter"])
+    spots = device.download(room, structs()["Emitter"]).reshape(len(lasers), most_spots)
+    return spots, float(device.download(lost).sum() / lasers["power"].sum())
+
+
+def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> tuple[Array, float]:
+    lasers = records("Laser", len(lights))
+    for row, light in enumerate(lights):
+        axis = light.pose.to_world[:, 2]
+        lasers[row] = light.pose.position, light.pose.velocity, axis / -max(math.hypot(*axis), 1e-30), light.strength
+    spots, lost = trace_lasers(launcher, scene, lasers, _SPOTS_PER_LASER)
     spots = spots[spots["strength"] > 0]
     spots["chance"] = spots["strength"]
-    return spots, float(device.download(lost).sum() / lasers["power"].sum())
+    return spots, lost
 
 
 def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light], bounds: Array) -> tuple[Array, list[str]]:
@@ -128,9 +145,11 @@ def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light], bo
         if not len(spots):
             warnings.append("the laser's beam lands on no surface that scatters it")
         if lost > 1e-3:
-            warnings.append(f"{lost:.1%} of the laser's power is in reflections too many to follow, and is left out")
-    emitters = np.concatenate(parts, dtype=structs()["Emitter"])
-    if len(emitters):
+            warnings.append(LOST_POWER.format(lost))
+    emitters = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=structs()["Emitter"])
+    if len(emitters) == 1:
+        emitters["chance"] = emitters["cumulative"] = 1.0
+    elif len(emitters):
         # A dim source may be the only one whose light passes the gate, so some picks ignore power.
         chance = 0.9 * emitters["chance"] / emitters["chance"].sum() + 0.1 / len(emitters)
         emitters["chance"], emitters["cumulative"] = chance, np.cumsum(chance, dtype=np.float64)

@@ -1,16 +1,20 @@
 """One frame's scene on the device: surfaces, sources, the camera and what it sees."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..devices.base import Buffer
-from ..devices.layout import constant, pack, structs
-from ..scene.model import Camera, Scene
+from ..devices.layout import constant, pack
+from ..scene.model import Camera, Light, Scene
 from ..sensor.model import Sensor
 from .launcher import Launcher
+from .scan import Scan, make_scan
+from .sight import Sight
 from .sources import make_emitters, pulsed_lights
 from .surfaces import Surfaces
 
@@ -23,28 +27,42 @@ class Stage:
     #: The kernels' Scene.
     buffer: Buffer
     emitter_buffer: Buffer
-    truth_buffer: Buffer
-    #: The kernels' GroundTruth, of shape (height, width).
-    truth: Array
+    sight: Sight
     #: The fastest that anything moves, in m/s.
     top_speed: float
     warnings: list[str]
+    lights: tuple[Light, ...]
+    scan: Scan | None
+
+    @property
+    def truth(self) -> Array:
+        return self.sight.truth
 
     @property
     def pixels(self) -> int:
         return int(self.truth.size)
 
-    @property
+    @cached_property
     def has_spots(self) -> bool:
-        return bool((self.emitters["kind"] == constant("EMITTER_SPOT")).any())
+        return constant("EMITTER_SPOT") in self.emitters["kind"].tolist()
+
+    def beam(self) -> dict[str, Any] | None:
+        """Where the only source, if it is a laser, starts and where most of its power lands."""
+        if [light.kind for light in self.lights] != ["laser"] or not len(self.emitters):
+            return None
+        spot = self.emitters[self.emitters["strength"].argmax()]
+        start = self.lights[0].pose.position
+        return {"start_m": start.tolist(), "spot_m": spot["position"].tolist(), "length_m": float(spot["beam_length"])}
 
     def same_light_as(self, other: "Stage") -> bool:
         """Whether a path that does not touch the camera carries the same light in both."""
         return self.surfaces is other.surfaces and np.array_equal(self.emitters, other.emitters)
 
+    def sees_the_same(self, surfaces: Surfaces, camera: Camera) -> bool:
+        return surfaces is self.surfaces and camera.same_as(self.scene.camera)
+
     def same_view_as(self, other: "Stage") -> bool:
-        ours, theirs = self.scene.camera, other.scene.camera
-        return self.same_light_as(other) and ours.pose.same_as(theirs.pose) and ours.frustum == theirs.frustum
+        return self.same_light_as(other) and self.scene.camera.same_as(other.scene.camera)
 
 
 def _camera_members(camera: Camera) -> dict[str, Any]:
@@ -68,28 +86,25 @@ def _camera_members(camera: Camera) -> dict[str, Any]:
     }
 
 
-def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sensor) -> Stage:
-    """The scene's camera already has the sensor's resolution and field of view."""
+def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sensor, sight: Sight | None) -> Stage:
+    """The scene's camera already has the sensor's resolution and field of view. `sight` is its own, if known."""
     device, camera = launcher.device, scene.camera
     lights = pulsed_lights(scene, sensor)
     record = pack("Scene", camera=_camera_members(camera), **surfaces.members)
-    emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights, surfaces.trees.bounds)
-    emitter_buffer = device.upload(emitters)
-    top_speed = max(
-        surfaces.top_speed,
-        *(float(np.linalg.norm(pose.velocity)) for pose in (camera.pose, *(light.pose for light in lights))),
-    )
-    record["emitters"], record["emitter_count"] = emitter_buffer.address, len(emitters)
+    velocities = [pose.velocity for pose in (camera.pose, *(light.pose for light in lights))]
+    top_speed = max(surfaces.top_speed, *(math.hypot(*velocity) for velocity in velocities))
     record["velocity_noise"] = 1e-5 * top_speed
+    scan = make_scan(launcher, record, camera, sensor.power_w) if sensor.source == "confocal" else None
+    if scan:
+        emitters, warnings = scan.middle, scan.warnings
+    else:
+        emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights, surfaces.trees.bounds)
+    emitter_buffer = device.upload(emitters)
+    record["emitters"], record["emitter_count"] = emitter_buffer.address, len(emitters)
     if len(emitters):
-        center = np.average(emitters["position"], axis=0, weights=emitters["chance"])
-        record["source_center"] = center
-        record["source_lead"] = (emitters["beam_length"] - np.linalg.norm(emitters["position"] - center, axis=1)).min()
+        positions = emitters["position"]
+        record["source_center"] = center = emitters["chance"] @ positions
+        record["source_lead"] = (emitters["beam_length"] - np.sqrt(np.square(positions - center).sum(axis=1))).min()
     buffer = device.upload(record)
-
-    width, height = camera.resolution
-    truth_type = structs()["GroundTruth"]
-    truth_buffer = device.allocate(width * height * truth_type.itemsize)
-    launcher.run("ground_truth", "TruthJob", width * height, scene=buffer, truth=truth_buffer)
-    truth = device.download(truth_buffer, truth_type).reshape(height, width)
-    return Stage(scene, surfaces, emitters, buffer, emitter_buffer, truth_buffer, truth, top_speed, warnings)
+    sight = sight or Sight(launcher, buffer, camera)
+    return Stage(scene, surfaces, emitters, buffer, emitter_buffer, sight, top_speed, warnings, lights, scan)

@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..devices.base import Buffer, Device
 from ..devices.embree import Embree
 from ..devices.layout import constant, fill, records, structs
+from ..devices.sources import cached, fingerprint
 from ..scene.materials import Input, Material, Shade, Texture
 from ..scene.model import Scene
 from .launcher import Launcher
@@ -171,13 +172,20 @@ class SurfaceUploader:
         return self._last[1]
 
     def _albedo_table(self) -> Buffer:
-        if not self._albedos:
-            steps = constant("ALBEDO_STEPS")
-            entries = steps * steps * (steps + 1)
-            table = self._launcher.device.allocate(entries * structs()["Albedo"].itemsize)
-            self._launcher.run("albedo_table", "AlbedoJob", entries, albedos=table)
-            self._albedos = table
+        """A CPU needs a twentieth of a second for it, and so keeps it with the compiled kernels."""
+        device = self._launcher.device
+        if not self._albedos and device.kind == "cpu":
+            path = cached(f"albedos-{fingerprint()}", ".bin", lambda new: device.download(self._tabulate()).tofile(new))
+            self._albedos = device.upload(np.fromfile(path, np.float32))
+        self._albedos = self._albedos or self._tabulate()
         return self._albedos
+
+    def _tabulate(self) -> Buffer:
+        steps = constant("ALBEDO_STEPS")
+        entries = steps * steps * (steps + 1)
+        table = self._launcher.device.allocate(entries * structs()["Albedo"].itemsize)
+        self._launcher.run("albedo_table", "AlbedoJob", entries, albedos=table)
+        return table
 
 
 def _invertible(matrices: Array) -> tuple[Array, Array, Array]:

@@ -16,6 +16,7 @@ from ..devices.embree import Embree, EmbreeInstances, EmbreeMesh
 from ..devices.layout import constant, fill, records
 from ..scene.model import Mesh, Scene
 
+# So small a scene is merged whole: building its tree again costs less than tracing through two levels.
 _FEW_TRIANGLES = 1000
 
 
@@ -74,7 +75,8 @@ class TreeBuilder:
         is_still = np.array([mesh.velocities is None for mesh in scene.meshes], bool)
         is_still &= np.bincount(instances.mesh, minlength=len(scene.meshes)) == 1
         merges = placeable & is_still[instances.mesh] & ~instances.animated & ~instances.motion.any(axis=(1, 2))
-        if sum(len(scene.meshes[index].triangles) for index in instances.mesh[:_FEW_TRIANGLES]) < _FEW_TRIANGLES:
+        sizes = np.array([len(mesh.triangles) for mesh in scene.meshes], int)
+        if sizes[instances.mesh].sum() < _FEW_TRIANGLES:
             merges = placeable
         rows = np.flatnonzero(placeable & ~merges)
         merged = self._merge(scene, np.flatnonzero(merges), matrices[merges])
@@ -128,9 +130,9 @@ class TreeBuilder:
             vertex_counts = [len(mesh.positions) for mesh in meshes]
             counts = np.array([len(mesh.triangles) for mesh in meshes])
             offsets = np.cumsum([0, *vertex_counts], dtype=np.uint32)
-            positions = [_transformed(mesh.positions, matrix) for mesh, matrix in zip(meshes, to_world, strict=True)]
+            positions = _transformed(np.concatenate([mesh.positions for mesh in meshes]), to_world, vertex_counts)
             triangles = [mesh.triangles + offset for mesh, offset in zip(meshes, offsets, strict=False)]
-            group = self._group(np.concatenate(positions), np.concatenate(triangles))
+            group = self._group(positions, np.concatenate(triangles))
             owners = self._device.upload(np.repeat(rows.astype(np.uint32), counts))
             self._merged = Merged(group, rows, meshes, to_world, counts.cumsum() - counts, owners)
         return self._merged
@@ -179,10 +181,12 @@ class TreeBuilder:
         }
 
 
-def _transformed(positions: Floats, matrix: Array) -> Floats:
-    """Rounded step by step as the kernels do it, so that both see the same triangles."""
-    x, y, z, origin = matrix.astype(np.float32).T
-    world: Floats = positions[:, :1] * x + positions[:, 1:2] * y + positions[:, 2:] * z + origin
+def _transformed(positions: Floats, matrices: Array, counts: list[int]) -> Floats:
+    """Each matrix takes its count of them. Rounded step by step as the kernels do, so both see the same triangles."""
+    world, columns = np.empty_like(positions), np.ascontiguousarray(positions.T)
+    for axis in range(3):
+        x, y, z, origin = np.repeat(matrices[:, axis].astype(np.float32).T, counts, axis=1)
+        world[:, axis] = columns[0] * x + columns[1] * y + columns[2] * z + origin
     return world
 
 

@@ -58,7 +58,9 @@ class Pose:
         return self.motion[:, 3]
 
     def same_as(self, other: "Pose") -> bool:
-        return np.array_equal(self.to_world, other.to_world) and np.array_equal(self.motion, other.motion)
+        return self is other or (
+            np.array_equal(self.to_world, other.to_world) and np.array_equal(self.motion, other.motion)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,9 @@ class Camera:
     clip_m: tuple[float, float] = (0.0, 1e9)
     orthographic: bool = False
     name: str = "Camera"
+
+    def same_as(self, other: "Camera") -> bool:
+        return vars(self) | {"pose": None} == vars(other) | {"pose": None} and self.pose.same_as(other.pose)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +99,8 @@ class Scene:
 
     def same_topology_as(self, other: "Scene") -> bool:
         """Whether a hit names the same spot of the same object in both."""
+        if self.instances is other.instances and self.meshes is other.meshes:
+            return True
         if self.instances.keys != other.instances.keys:
             return False
         return np.array_equal(self._per_instance("triangles"), other._per_instance("triangles"))

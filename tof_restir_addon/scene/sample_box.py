@@ -9,7 +9,7 @@ from .materials import Closure, Image, Input, Material, Texture
 from .model import Scene
 
 
-def moving_box(frames: int) -> Iterator[Scene]:
+def moving_box(frames: int, size_px: int = 32) -> Iterator[Scene]:
     """An open box with a textured, a glass and a mirror block. The first block and the camera move."""
     room, block = quads(np.delete(cube_faces(), 4, axis=0)), quads(cube_faces())
     checks = Texture(Image(np.array([[0.3, 0.8], [0.8, 0.3]], np.float32)))
@@ -22,4 +22,4 @@ def moving_box(frames: int) -> Iterator[Scene]:
             Part(block, glass, placed((0.45, -0.3, -0.7), 0.25)),
             Part(block, mirror, placed((0.9, 0.4, 0.0), (0.05, 0.4, 0.4))),
         ]
-        yield assemble(parts, perspective(looking_at((0.01 * frame, -3, 0), (0, 0, 0)), (32, 32), 50))
+        yield assemble(parts, perspective(looking_at((0.01 * frame, -3, 0), (0, 0, 0)), (size_px, size_px), 50))

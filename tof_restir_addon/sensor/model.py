@@ -29,6 +29,7 @@ SOURCES = {
     "scene": ("Scene Lights", "The scene's point and spot lights emit the pulse"),
     "flood": ("Flood", "An even cone of light from the sensor"),
     "laser": ("Laser", "A thin beam from the sensor, whose spot lights the scene"),
+    "confocal": ("Confocal Scan", "A laser that visits each pixel in turn, which records only that spot's light"),
 }
 SHAPES = {
     "box": ("Box", "Full weight within the width, and none outside"),
@@ -93,7 +94,9 @@ class Sensor:
     )
 
     source: str = setting("scene", "Source", "What emits the pulse", choices=SOURCES, table="source", key="type")
-    power_w: float = _own_source(100.0, "Power", "All the light that the source emits", low=1e-12)
+    power_w: float = _own_source(
+        100.0, "Power", "All the light that the source emits", low=1e-12, types=("flood", "laser", "confocal")
+    )
     offset_m: tuple[float, ...] = _own_source(
         (0.0, 0.0, 0.0),
         "Offset",

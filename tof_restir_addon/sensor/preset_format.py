@@ -1,6 +1,8 @@
 """A sensor as the tables of a preset, and back."""
 
+import copy
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from ..declared import ANY_LENGTH, Setting, suggestion
@@ -8,6 +10,7 @@ from ..errors import InputError
 from .model import METRES_PER_NS, SENSOR_SETTINGS, Sensor
 
 FORMAT = 1
+_DEFAULTS = Sensor()
 TABLES = tuple(dict.fromkeys(declaration.table for declaration in SENSOR_SETTINGS.values() if declaration.table))
 
 
@@ -100,13 +103,26 @@ def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
     return sensor
 
 
+@cache
+def _applying(source: str, measurement: str, detector: str) -> dict[str, Setting]:
+    types = {"source": source, "measurement": measurement, "detector": detector}
+    return {name: item for name, item in SENSOR_SETTINGS.items() if not item.types or types[item.table] in item.types}
+
+
+def without_unused(sensor: Sensor) -> Sensor:
+    """The sensor as its tables read back: with the default for each setting that does not apply."""
+    stored, values = copy.copy(_DEFAULTS), vars(sensor)
+    vars(stored).update({name: values[name] for name in _applying(sensor.source, sensor.measurement, sensor.detector)})
+    return stored
+
+
 def sensor_to_tables(sensor: Sensor) -> dict[str, Any]:
     """Every setting that applies, with path lengths in metres."""
     preset: dict[str, Any] = {"format": FORMAT}
-    for name, declaration in SENSOR_SETTINGS.items():
+    for name, declaration in _applying(sensor.source, sensor.measurement, sensor.detector).items():
         value = getattr(sensor, name)
         is_off = name in ("detector", "split_direct") and value in ("none", False)
-        if value in (None, "") or is_off or not sensor.applies(name):
+        if value in (None, "") or is_off:
             continue
         if declaration.size:
             is_one_gate = declaration.size == ANY_LENGTH and len(value) == 1 and name.startswith("center")

@@ -1,0 +1,60 @@
+"""What `tof-restir render` was asked for, as a value that can be sent to another machine."""
+
+import importlib.util
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..render.metadata import summary
+from ..render.renderer import Monitor
+from ..sensor.model import Sensor
+
+if TYPE_CHECKING:
+    from ..blender.batch import Batch
+
+
+@dataclass(frozen=True)
+class Order:
+    """None leaves a choice to the file."""
+
+    blend: Path
+    frames: range | None = None
+    sensor: Sensor | None = None
+    resolution: tuple[int, int] | None = None
+    folder: Path | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    overwrite: bool | None = None
+    allow_scripts: bool = False
+
+
+def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
+    if "bpy" not in sys.modules and not importlib.util.find_spec("bpy"):
+        raise InputError("rendering needs Blender's Python module bpy, which exists for Python 3.11 and 3.13")
+    from ..blender.batch import Batch, open_blend
+    from ..blender.job import Overrides
+
+    scene = open_blend(order.blend, order.allow_scripts)
+    overrides = Overrides(order.sensor, order.resolution, order.folder, order.settings)
+    frames = order.frames or range(scene.frame_current, scene.frame_current + 1)
+    return Batch(scene, overrides, monitor, order.overwrite), frames
+
+
+def settled(order: Order, monitor: Monitor) -> Order:
+    """The order with the file's own frame and folder filled in, and no path that depends on where it is run."""
+    batch, frames = _open(order, monitor)
+    return replace(order, blend=order.blend.absolute(), frames=frames, folder=batch.folder.absolute())
+
+
+def render_order(
+    order: Order, monitor: Monitor, start_frame: Callable[[int, int], None] = lambda index, frame: None
+) -> Iterator[str]:
+    """Renders in this process, and yields a line about each frame."""
+    batch, frames = _open(order, monitor)
+    with batch.running():
+        for index, frame in enumerate(frames):
+            start_frame(index, frame)
+            path, metadata = batch.render(frame)
+            yield f"{path}: {summary(metadata) if metadata else 'skipped, as it exists or is being rendered'}"

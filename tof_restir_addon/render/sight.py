@@ -1,0 +1,46 @@
+"""What the ray through each pixel's centre hits. It lasts while the camera and the surfaces do."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..devices.base import Buffer
+from ..devices.layout import structs
+from ..scene.model import Camera
+from .launcher import Launcher
+
+_PASSES = {
+    "Range": "range",
+    "Depth": "depth",
+    "Normal": "normal",
+    "RadialVelocity": "radial_velocity",
+    "ObjectIndex": "object_index",
+}
+
+
+class Sight:
+    def __init__(self, launcher: Launcher, scene: Buffer, camera: Camera) -> None:
+        (width, height), truth_type = camera.resolution, structs()["GroundTruth"]
+        self._camera = camera
+        self.buffer = launcher.device.allocate(width * height * truth_type.itemsize)
+        launcher.run("ground_truth", "TruthJob", width * height, scene=scene, truth=self.buffer)
+        #: The kernels' GroundTruth, of shape (height, width).
+        self.truth: Array = launcher.device.download(self.buffer, truth_type).reshape(height, width)
+
+    def passes(self) -> dict[str, Floats]:
+        return {name: self.truth[member].copy() for name, member in _PASSES.items()}
+
+    @cached_property
+    def size_m(self) -> float:
+        """The extent of what the camera sees."""
+        height, width = self.truth.shape
+        depth = self.truth["depth"][:: -(-height // 24), :: -(-width // 24)]
+        seen = np.sort(depth[depth > 0])
+        if not len(seen):
+            return 0.0
+        near, middle, far = seen[[len(seen) // 20, len(seen) // 2, len(seen) - 1 - len(seen) // 20]]
+        camera = self._camera
+        left, right, bottom, top = camera.frustum
+        across = np.hypot(right - left, top - bottom) * (1.0 if camera.orthographic else middle)
+        return float(np.hypot(far - near, across * np.sqrt(len(seen) / depth.size)))

@@ -1,0 +1,32 @@
+"""What every part of one frame's sampling works from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from random import Random
+from typing import Any
+
+from .launcher import Launcher
+from .plan import Plan
+from .settings import Settings
+from .stage import Stage
+from .windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    launcher: Launcher
+    stage: Stage
+    windows: Windows
+    plan: Plan
+    settings: Settings
+    #: Gives each launch its key.
+    random: Random
+
+    def key(self) -> int:
+        return self.random.getrandbits(32)
+
+    @cached_property
+    def view(self) -> dict[str, Any]:
+        """The members of the kernels' View."""
+        windows = self.windows.upload(self.launcher.device)
+        return {"scene": self.stage.buffer, "truth": self.stage.sight.buffer, "windows": windows}
