@@ -23,8 +23,9 @@ reconstruction: $(VENV)/.has-demo
 navigation: $(VENV)/.has-navigation
 	$(BIN)/python examples/nlos_navigation.py out/nlos $(ARGS)
 
+# Two processes, as many tests use one core. A file's tests stay together, and share their references.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 # What needs PyTorch or y-tal. They are large, and y-tal pins old packages, so they get an environment of their own.
 test-extras:

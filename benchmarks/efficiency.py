@@ -1,9 +1,11 @@
 """Efficiency against mitransient, and of the methods against each other."""
 
-import json
+import pickle
 import subprocess
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from harness import BOUNCES, STAIRCASE_GATE, Case, LargeScenes, Result, cornell, export_frames, peak_memory_mib, table
@@ -27,10 +29,21 @@ def _baseline(case: Case) -> Result:
     return case.judge(partial(renderer.render, _BASELINE_SAMPLES), runs=3)
 
 
-def _peak_memory(renderer: str) -> float:
-    """In MiB, of a process of its own that opens the scene and renders the histogram."""
-    output = subprocess.run([sys.executable, __file__, renderer], capture_output=True, text=True, check=True).stdout
-    return float(json.loads(output.splitlines()[-1]))
+def _peak_memory(renderer: str, scene: Path | None = None) -> float:
+    """In MiB, of a process of its own that renders the histogram. With an exported `scene`, it never loads Blender."""
+    command = [sys.executable, __file__, renderer, *([str(scene)] if scene else [])]
+    return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
+
+
+def _memory_table(histogram: Case) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        exported = Path(folder, "scene.pickle")
+        exported.write_bytes(pickle.dumps((histogram.frames, histogram.sensor, histogram.resolution)))
+        rows = []
+        for name, scene in (("given the triangles", exported), ("with Blender and the opened file", None)):
+            ours, theirs, neither = (_peak_memory(renderer, scene) for renderer in ("ours", "mitransient", "neither"))
+            rows.append((name, ours, theirs, ours / theirs, neither))
+    return table(("the histogram's peak memory (MiB)", "here", "mitransient", "ratio", "before rendering"), rows)
 
 
 def against_mitransient(large: LargeScenes) -> str:
@@ -67,11 +80,7 @@ def against_mitransient(large: LargeScenes) -> str:
             )
         )
     header = ("case", "efficiency over mitransient's", "target", "MSE", "MAPE", "s", "its MSE", "its MAPE", "its s")
-    ours_mib, theirs_mib, opened_mib = map(_peak_memory, ("ours", "mitransient", "neither"))
-    return table(header, rows) + (
-        f"\nPeak memory for the histogram: {ours_mib:,.0f} MiB against mitransient's {theirs_mib:,.0f} MiB. "
-        f"In both, {opened_mib:,.0f} MiB are Blender and the opened scene.\n"
-    )
+    return table(header, rows) + "\n" + _memory_table(cornell("cornell_point-transient", 256))
 
 
 def methods(large: LargeScenes) -> str:
@@ -84,14 +93,17 @@ def methods(large: LargeScenes) -> str:
         ("restir", "direct"),
         ("path", "auto"),
         ("path", "source"),
+        ("restir", "source"),
         ("naive", "auto"),
         ("restir", "auto"),
+        ("auto", "auto"),
     ]
     rows = []
     for method, init in choices:
         result = case.measure(2.0, method=method, init=init, device="cpu")
         label = f"{init} ({result.metadata['init']})" if init == "auto" else init
-        rows.append((method, label, result.mse, result.mape, result.seconds, result.efficiency / baseline.efficiency))
+        name = f"auto ({result.metadata['method']})" if method == "auto" else method
+        rows.append((name, label, result.mse, result.mape, result.seconds, result.efficiency / baseline.efficiency))
     return table(("method", "init", "MSE", "MAPE", "s", "efficiency over mitransient's"), rows)
 
 
@@ -148,19 +160,31 @@ def automatic(large: LargeScenes) -> str:
     cases = {name: cornell(f"cornell_{name}", 64, 1, 2.0) for name in names}
     if large.staircase:
         cases["staircase"] = Case(export_frames(large.staircase), STAIRCASE_GATE, (72, 128))
-    choices = [("path", "auto"), ("path", "source"), ("naive", "auto"), ("restir", "direct"), ("restir", "auto")]
+    choices = [
+        ("path", "auto"),
+        ("path", "source"),
+        ("path", "bidirectional"),
+        ("restir", "source"),
+        ("restir", "bidirectional"),
+    ]
     rows = []
     for name, case in cases.items():
         explicit = [case.measure(0.4, 3, method=method, init=init).efficiency for method, init in choices]
         chosen = case.measure(0.4, 3)
         rows.append(
-            (name, chosen.metadata["method"], *(value / max(explicit) for value in (chosen.efficiency, *explicit)))
+            (
+                name,
+                "{method}, {init}".format(**chosen.metadata),
+                *(value / max(explicit) for value in (chosen.efficiency, *explicit)),
+            )
         )
     return table(("case", "`auto` picks", "`auto`", *(f"{method}, {init}" for method, init in choices)), rows)
 
 
 if __name__ == "__main__":
-    histogram = cornell("cornell_point-transient", 256)
+    histogram = (
+        Case(*pickle.loads(Path(sys.argv[2]).read_bytes())) if sys.argv[2:] else cornell("cornell_point-transient", 256)
+    )
     if sys.argv[1] == "ours":
         histogram.render(samples=_BASELINE_SAMPLES, device="cpu")
     elif sys.argv[1] == "mitransient":

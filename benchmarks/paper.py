@@ -142,7 +142,7 @@ def _worst_shares(case: Case) -> str:
     shares = []
     for init in ("direct", "auto"):
         variance = np.sort(
-            np.var([case.render(samples=12, init=init, seed=seed).planes for seed in range(4)], axis=0).ravel()
+            np.var([case.render(samples=16, init=init, seed=seed).planes for seed in range(4)], axis=0).ravel()
         )
         shares.append(f"{init} {variance[-len(variance) // 1000 :].sum() / variance.sum():.0%}")
     return ", ".join(shares)

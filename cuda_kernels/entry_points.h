@@ -10,6 +10,7 @@ KERNEL(spots_length, SpotJob, splat_spots<PathLength>)
 KERNEL(bounces_length, BounceJob, trace_source_bounces<PathLength>)
 KERNEL(noise_length, NoiseJob, estimate_direct_noise<PathLength>)
 KERNEL(sample_length, SampleJob, sample_pixel<PathLength>)
+KERNEL(sample_ellipsoidal, SampleJob, sample_pixel<AimedPathLength>)
 KERNEL(complete_length, CompleteJob, complete_pixel<PathLength>)
 KERNEL(shift_length, ShiftJob, shift_pixel<PathLength>)
 

@@ -1,4 +1,7 @@
-"""Writes a small .blend for each measurement: a room with a block, a glass ball and a turning fan."""
+"""Writes a small .blend for each measurement: a room with a block, a glass ball and a turning fan.
+
+It also writes a wall with a letter in front of it, for a confocal scan.
+"""
 
 import argparse
 import math
@@ -6,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from sets import add_polygon, new_scene
 
 import tof_restir
 
@@ -63,15 +67,35 @@ def build_room(measurement: str) -> Any:
     return scene
 
 
+def build_corner() -> None:
+    """The camera scans 2 x 2 m of a wall from the side. The letter is 0.8 m in front of it, and out of view."""
+    new_scene()
+    add_polygon("Wall", [(-2, 0, -2), (2, 0, -2), (2, 0, 2), (-2, 0, 2)])
+    letter = [(-0.3, -0.3), (0.3, -0.3), (0.3, -0.15), (-0.15, -0.15), (-0.15, 0.3), (-0.3, 0.3)]
+    add_polygon("Letter", [(x, -0.8, z) for x, z in letter])
+    scene = bpy.context.scene
+    scene.render.engine, scene.render.filepath, scene.tof_restir.samples = "TOF_RESTIR", "//corner/", 1024
+    scene.camera.location, scene.camera.rotation_euler = (-3, -2, 0), (math.pi / 2, 0, 0)
+    # A shift in place of a turn keeps the scanned points on a regular grid.
+    scene.camera.data.lens, scene.camera.data.shift_x = 36, 1.5
+    scene.render.resolution_x = scene.render.resolution_y = 64
+    sensor = scene.camera.data.tof_restir
+    sensor.measurement, sensor.source, sensor.power_w = "transient", "confocal", 1
+    sensor.start_m, sensor.bin_width_m, sensor.bins = 5.6, 0.01, 768
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder.absolute()
     folder.mkdir(parents=True, exist_ok=True)
-    for measurement in SENSORS:
-        build_room(measurement)
-        bpy.ops.wm.save_as_mainfile(filepath=str(folder / f"{measurement}.blend"))
-        print(folder / f"{measurement}.blend")
+    for name in (*SENSORS, "corner"):
+        if name in SENSORS:
+            build_room(name)
+        else:
+            build_corner()
+        bpy.ops.wm.save_as_mainfile(filepath=str(folder / f"{name}.blend"))
+        print(folder / f"{name}.blend")
 
 
 if __name__ == "__main__":

@@ -1,22 +1,17 @@
-"""Whole paths from the source leave the mean where plain path tracing has it, and remove what they are meant to."""
+"""What only whole paths from the source involve. test_reuse.py has them on each kind of scene."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scenes import assert_unbiased, block, box_scene, material, render, runs
-from test_reuse import CASES, GATE, plain, tried
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
 
+GATE = Sensor(center_m=5.6, width_m=0.3)
 LACQUER = material("principled", 0.1, roughness=0.3, multiscatter=True)
 DEEP = {"max_bounces": 7, "indirect_only": True, "steady_share": 1e-3}
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_bidirectional_path_tracing_is_unbiased(name):
-    assert_unbiased(tried(name, method="path", init="bidirectional"), plain(name))
 
 
 @pytest.mark.parametrize(
@@ -28,7 +23,18 @@ def test_long_paths_over_gloss_and_smooth_normals_are_unbiased(method, roughness
     scene = box_scene(block(material("glossy", 0.9, roughness=roughness)), ball, walls=material(color=0.9))
     gate = Sensor(center_m=9.0, width_m=1.0)
     reference = runs(scene, gate, 16, 100, method="path", init="direct", samples=384, **DEEP)
-    assert_unbiased(runs(scene, gate, 48, method=method, init="bidirectional", samples=48, **DEEP), reference, limit)
+    assert_unbiased(
+        runs(scene, gate, 48, method=method, init="bidirectional", samples=48, candidates=4, **DEEP), reference, limit
+    )
+
+
+def test_a_doppler_spectrum_is_unbiased():
+    moving = replace(block(), pose=placed((-0.35, 0.2, -0.45), 0.4, velocity=(0.3, -1.0, 0)))
+    scene = box_scene(moving)
+    sensor = Sensor(measurement="doppler_spectrum", start_mhz=0.05, bin_width_mhz=0.5, bins=4)
+    reference = runs(scene, sensor, 16, 100, method="path", init="direct", samples=384, indirect_only=True)
+    tested = runs(scene, sensor, 16, init="bidirectional", samples=96, candidates=4, indirect_only=True)
+    assert_unbiased(tested, reference, limit=0.01)
 
 
 def test_tiles_that_search_together_are_unbiased_also_where_the_image_cuts_them():

@@ -21,7 +21,9 @@ SCAN = Sensor(measurement="transient", source="confocal", start_m=3.0, bin_width
 
 
 def test_a_scans_pixel_is_what_a_laser_aimed_at_it_gives():
-    scene, sensor = box_scene(block(GLASS), size=4, eye=(0.3, -1.9, 0.1)), replace(SCAN, bin_width_m=2.0, bins=8)
+    # Some beams pass the glass. The bins start late, since a spot beside a corner makes fireflies at once.
+    scene = box_scene(block(GLASS), size=4, eye=(0.3, -1.9, 0.1))
+    sensor = replace(SCAN, start_m=7.0, bin_width_m=1.0, bins=8)
     aimed = np.zeros((16, 8, 4, 4))
     for row, column in np.ndindex(4, 4):
         x, y = np.array([column - 1.5, 1.5 - row]) * scene.camera.frustum[1] / 2
@@ -33,7 +35,7 @@ def test_a_scans_pixel_is_what_a_laser_aimed_at_it_gives():
         )
         aimed[..., row, column] = own[..., 0, 0]
     for init in ("auto", "ellipsoidal"):
-        assert_unbiased(runs(scene, sensor, 16, samples=2048, indirect_only=True, init=init), aimed, limit=0.01)
+        assert_unbiased(runs(scene, sensor, 16, samples=4096, indirect_only=True, init=init), aimed, limit=0.01)
 
 
 def test_each_pixel_of_a_scan_sees_its_own_spot_at_twice_the_range():

@@ -68,6 +68,9 @@ def plain(name):
 
 
 def tried(name, samples=96, **settings):
+    # All pixels share the noise of a step's source bounces, so short steps give the steadiest total.
+    if settings.get("init", "auto") in ("auto", "bidirectional", "source", "ellipsoidal"):
+        settings.setdefault("candidates", 4)
     return runs(
         *case(name),
         count=48 if name == "doppler" else 16,
@@ -80,7 +83,7 @@ def tried(name, samples=96, **settings):
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "histogram"])
 def test_restir_is_unbiased(name):
-    assert_unbiased(tried(name, method="restir"), plain(name))
+    assert_unbiased(tried(name, method="restir", init="source" if name == "doppler" else "auto"), plain(name))
 
 
 @pytest.mark.parametrize(
@@ -88,6 +91,7 @@ def test_restir_is_unbiased(name):
     [
         ("diffuse", {"method": "restir", "init": "direct", "samples": 512}),
         ("diffuse", {"method": "naive"}),
+        *((name, {"method": "path", "init": "bidirectional"}) for name in CASES if name not in ("diffuse", "doppler")),
         ("glossy", {"method": "restir", "init": "source"}),
         ("diffuse", {"method": "restir", "gauge": "radial"}),
         ("diffuse", {"method": "restir", "gauge": "horizontal"}),

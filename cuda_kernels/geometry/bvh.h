@@ -24,45 +24,33 @@ DEVICE Box child_box(const BvhNode &node, uint i)
 }
 
 DEVICE float safe_inverse(float x) { return 1.0f / (fabsf(x) < 1e-18f ? copysignf(1e-18f, x) : x); }
+DEVICE Vec3 safe_inverse(Vec3 v) { return {safe_inverse(v.x), safe_inverse(v.y), safe_inverse(v.z)}; }
 
-// Calls `visit(rank)` on the items whose boxes the ray meets, near ones first, until it returns true.
-// `visit` may shorten `ray.end`.
-template <class Visit>
-DEVICE bool traverse(const Bvh &bvh, const Ray &ray, uint &nodes_visited, Visit visit)
+// The nodes that wait to be visited, of both levels, with the distances at which the ray enters them.
+struct TraversalStack {
+    uint children[2 * (3 * MAX_BVH_DEPTH + 1)];
+    float entries[2 * (3 * MAX_BVH_DEPTH + 1)];
+};
+
+// Pushes the children whose boxes the ray meets, with the nearest on top, and returns the new size.
+DEVICE uint push_children(const BvhNode &node, const Ray &ray, Vec3 inverse, TraversalStack &stack, uint size)
 {
-    const Vec3 inverse = {safe_inverse(ray.direction.x), safe_inverse(ray.direction.y),
-                          safe_inverse(ray.direction.z)};
-    uint stack[3 * MAX_BVH_DEPTH + 1];
-    float entries[3 * MAX_BVH_DEPTH + 1];
-    stack[0] = 0;
-    entries[0] = ray.start;
-    for (uint size = 1; size > 0;) {
-        const uint child = stack[--size];
-        if (entries[size] > ray.end) continue;
-        if (is_leaf(child)) {
-            for (uint rank = leaf_first(child); rank < leaf_end(child); ++rank)
-                if (visit(rank)) return true;
-            continue;
+    const uint bottom = size;
+    for (uint i = 0; i < BVH_WIDTH && node.children[i] != NONE; ++i) {
+        const Box box = child_box(node, i);
+        const Vec3 to_low = (box.low - ray.origin) * inverse, to_high = (box.high - ray.origin) * inverse;
+        const float enter = fmaxf(largest(minimum(to_low, to_high)), ray.start) * 0.999999f;
+        const float leave = fminf(-largest(-maximum(to_low, to_high)), ray.end);
+        if (enter > leave) continue;
+        uint slot = size++;
+        for (; slot > bottom && stack.entries[slot - 1] < enter; --slot) {
+            stack.children[slot] = stack.children[slot - 1];
+            stack.entries[slot] = stack.entries[slot - 1];
         }
-        ++nodes_visited;
-        const BvhNode &node = bvh.nodes[child];
-        const uint bottom = size;
-        for (uint i = 0; i < BVH_WIDTH && node.children[i] != NONE; ++i) {
-            const Box box = child_box(node, i);
-            const Vec3 to_low = (box.low - ray.origin) * inverse, to_high = (box.high - ray.origin) * inverse;
-            const float enter = fmaxf(largest(minimum(to_low, to_high)), ray.start) * 0.999999f;
-            const float leave = fminf(-largest(-maximum(to_low, to_high)), ray.end);
-            if (enter > leave) continue;
-            uint slot = size++;
-            for (; slot > bottom && entries[slot - 1] < enter; --slot) {
-                stack[slot] = stack[slot - 1];
-                entries[slot] = entries[slot - 1];
-            }
-            stack[slot] = node.children[i];
-            entries[slot] = enter;
-        }
+        stack.children[slot] = node.children[i];
+        stack.entries[slot] = enter;
     }
-    return false;
+    return size;
 }
 
 // Each edge's test changes sign exactly when the edge is reversed, so no ray slips between two triangles.
@@ -85,28 +73,57 @@ struct Visits {
     uint nodes, triangles;
 };
 
-// Finds the nearest hit and shortens the ray to it, or with `any_hit` stops at the first.
+// Finds the nearest hit and shortens the ray to it, or with `any_hit` stops at the first. One loop serves
+// both levels, since two nested ones hold two rays, and take the registers that the callers need.
 DEVICE Hit bvh_trace(const Scene &scene, Ray &ray, bool any_hit, Visits &visits)
 {
+    if (!scene.top.nodes) return no_hit();
+    TraversalStack stack;
+    stack.children[0] = 0;
+    stack.entries[0] = ray.start;
+    Ray local = ray;
+    Vec3 inverse = safe_inverse(ray.direction);
+    // Within a placement, its nodes lie above `floor` on the stack. The hit names a placement and a rank.
+    uint size = 1, floor = 0, placed = NONE;
     Hit hit = no_hit();
-    if (!scene.top.nodes) return hit;
-    traverse(scene.top, ray, visits.nodes, [&](uint placement_rank) {
-        const Placement &placement = scene.placements[scene.top.items[placement_rank]];
-        Ray local = ray;
-        if (placement.instance != NONE) {
-            const Affine &to_object = scene.instances[placement.instance].to_object;
-            local.origin = apply(to_object, ray.origin);
-            local.direction = apply_linear(to_object, ray.direction);
+    while (size > 0) {
+        if (placed != NONE && size == floor) {
+            placed = NONE;
+            local.origin = ray.origin;
+            inverse = safe_inverse(ray.direction);
         }
-        return traverse(placement.bvh, local, visits.nodes, [&](uint rank) {
-            float distance;
-            Vec2 uv;
-            ++visits.triangles;
-            if (!intersect_triangle(placement.triangles[rank], local, distance, uv)) return false;
-            ray.end = local.end = distance;
-            hit = resolve_hit(scene, placement.instance, placement.bvh.items[rank], uv.x, uv.y);
-            return any_hit;
-        });
-    });
-    return hit;
+        const uint child = stack.children[--size];
+        if (stack.entries[size] > local.end) continue;
+        if (!is_leaf(child)) {
+            ++visits.nodes;
+            const Bvh &bvh = placed == NONE ? scene.top : scene.placements[placed].bvh;
+            size = push_children(bvh.nodes[child], local, inverse, stack, size);
+        } else if (placed == NONE) {
+            // The top level has one placement to a leaf.
+            placed = scene.top.items[leaf_first(child)];
+            floor = size;
+            stack.children[size++] = 0;
+            local.direction = ray.direction;
+            if (const uint instance = scene.placements[placed].instance; instance != NONE) {
+                local.origin = apply(scene.instances[instance].to_object, ray.origin);
+                local.direction = apply_linear(scene.instances[instance].to_object, ray.direction);
+                inverse = safe_inverse(local.direction);
+            }
+        } else {
+            for (uint rank = leaf_first(child); rank < leaf_end(child); ++rank) {
+                float distance;
+                Vec2 uv;
+                ++visits.triangles;
+                if (!intersect_triangle(scene.placements[placed].triangles[rank], local, distance, uv))
+                    continue;
+                local.end = distance;
+                hit = {placed, rank, uv.x, uv.y};
+                if (any_hit) size = 0;
+            }
+        }
+    }
+    if (!is_hit(hit)) return hit;
+    ray.end = local.end;
+    const Placement &placement = scene.placements[hit.instance];
+    return resolve_hit(scene, placement.instance, placement.bvh.items[hit.primitive], hit.u, hit.v);
 }

@@ -22,7 +22,7 @@ struct Lobe {
 
 struct Bsdf {
     Vec3 wo;
-    Vec3 geometric, shading, reflecting; // normals on wo's side
+    Vec3 geometric, shading, reflecting; // normals on wo's side; `reflecting` is set only with lobes
     float diffuse, diffuse_chance;
     uint lobe_count;
     bool spreads;     // some lobe is not smooth

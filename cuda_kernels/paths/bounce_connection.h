@@ -56,14 +56,12 @@ DEVICE void connect_to_bounce(Collector &collector, const Walk &walk, const Trai
         all +=
             rival_share(approach.deep_rivals(), light_pdf * dot(bsdf.geometric, line.direction) * per_squared,
                         reverse_pdf(pool, bsdf, line.direction, scattered.pdf));
-    if constexpr (!Constraint::is_velocity) {
-        if (job.ellipsoidal) {
-            const BounceOrigin &origin = pool.origins[index];
-            const Emitter &emitter = scene.emitters[origin.emitter];
-            const EllipsoidQuery query = {walk.vertex.point.position, emitter.position,
-                                          walk.value + emitter.beam_length};
-            all += bounce.rivals.adjacent * ellipsoid_pdf(scene, job.windows, query, origin.hit, value);
-        }
+    if constexpr (Constraint::uses_ellipsoids) {
+        const BounceOrigin &origin = pool.origins[index];
+        const Emitter &emitter = scene.emitters[origin.emitter];
+        const EllipsoidQuery query = {walk.vertex.point.position, emitter.position,
+                                      walk.value + emitter.beam_length};
+        all += bounce.rivals.adjacent * ellipsoid_pdf(scene, job.windows, query, origin.hit, value);
     }
     const float radiance = walk.throughput * scattered.value * (landing * per_squared) * there.value *
                            bounce.power * passed * weight / all;

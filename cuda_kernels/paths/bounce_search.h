@@ -35,13 +35,12 @@ struct BounceRater {
         // Both cosines, times the squared distance. Gloss can be bright at grazing angles, hence the floor.
         const float coupling = fmaxf(dot(bsdf.shading, line) * landing, 0.005f * squared);
         float here = sketch.diffuse, there = bounce.diffuse, peaking = 1.0f;
-        if (sketch.gloss > 0.0f || !bounce.is_plain) {
-            const Vec3 direction = normalize(line);
-            const BsdfValue gloss = sketch_gloss(sketch, bsdf.reflecting, bsdf.wo, direction);
+        if (sketch.gloss > 0.0f) {
+            const BsdfValue gloss = sketch_gloss(sketch, bsdf.reflecting, bsdf.wo, normalize(line));
             here += PI * gloss.value;
             peaking = mix(PI * gloss.pdf, 1.0f, bsdf.diffuse_chance);
-            if (!bounce.is_plain) there = sketch_bounce(pool, index, direction);
         }
+        if (!bounce.is_plain) there = sketch_bounce(pool, index, normalize(line));
         const float score = here * there * bounce.power /
                             (light_paths * squared * (squared / coupling) +
                              rival_share(bounce.rivals, survival * peaking, 0.2f));

@@ -82,9 +82,12 @@ DEVICE BounceTile survey_tile(const TileJob &job, uint index, Vec3 &normal)
     return tile;
 }
 
-DEVICE void search_for_tile(const TileJob &job, uint index)
+DEVICE void search_for_tile(const TileJob &job, uint item)
 {
     constexpr uint ROOM = TILE_BLOCKS * BOUNCE_BLOCK;
+    typedef Shortlist<4 * ROOM> TileShortlist;
+    static_assert(sizeof(TileShortlist) == 4 * TILE_LIST_WORDS, "Python allocates it");
+    const uint index = job.first_tile + item;
     const BouncePool &pool = job.pool;
     Vec3 normal;
     BounceTile tile = survey_tile(job, index, normal);
@@ -93,7 +96,9 @@ DEVICE void search_for_tile(const TileJob &job, uint index)
         const TileRater rater = {tile.position, normal, tile.reach,
                                  light_paths_among(pool, job.tiles.tested)};
         const Sieve sieve = {{tile.position, {}, {}, -1.0f}, tile.value, tile.reach, &job.view.windows};
-        Shortlist<4 * ROOM> list;
+        // On the stack, a GPU would reserve it for every thread that it can hold: gigabytes.
+        TileShortlist &list = static_cast<TileShortlist *>(job.lists)[item];
+        list.size = list.rated = 0;
         search_pool<PathLength>(pool, sieve, random.bits(), job.tiles.tested, rater, random, list);
         list.thin(pool, rater, ROOM - 1, random.next());
 

@@ -1,6 +1,7 @@
 // Where a pixel's paths go: to a reservoir for each window if they can be shifted, else straight to the film.
 #pragma once
 #include "paths/trail.h"
+#include "reuse/cells.h"
 #include "sensor/windows.h"
 
 struct Collector {
@@ -29,15 +30,15 @@ struct Collector {
         for_each_window(windows, value, [&](uint i) {
             const float offset = offset_in(windows.items[i], value);
             const float weight = radiance * window_weight(windows, offset);
-            Reservoir &reservoir = reservoirs[cell_index(windows, pixel, i)];
-            reservoir.estimate += weight;
-            if (!(random.next() * reservoir.estimate < weight)) return;
+            const Cell<Reservoir> reservoir = reservoir_at(reservoirs, windows, pixel, i);
+            reservoir.estimate() += weight;
+            if (!(random.next() * reservoir.estimate() < weight)) return;
             Path path = make_path();
             path.offset = offset;
             // By the path alone, whichever technique found it: a shift must treat them all alike.
             if (job.pool.max_depth > 1 && path.suffix_kind == SUFFIX_PINNED && path.suffix_depth > 0)
                 path.suffix_kind = SUFFIX_FIXED;
-            reservoir.path = path;
+            reservoir.set_path(path);
         });
     }
 

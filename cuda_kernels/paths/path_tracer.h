@@ -31,8 +31,8 @@ DEVICE float technique_weight(const Scene &scene, const SampleJob &job, const Ap
     if (relays_light(job.pool, bsdf) && approach.beyond > 0.0f)
         all += approach.bsdf_pdf * approach.beyond * light.source_pdf *
                reverse_pdf(job.pool, bsdf, leg.line.direction, light.bsdf_pdf);
-    if constexpr (!Constraint::is_velocity) {
-        if (job.ellipsoidal && by_bsdf) {
+    if constexpr (Constraint::uses_ellipsoids) {
+        if (by_bsdf) {
             const Emitter &emitter = scene.emitters[candidate.emitter];
             const EllipsoidQuery query = {approach.from, emitter.position,
                                           approach.value_before + emitter.beam_length};
@@ -95,10 +95,11 @@ DEVICE_CALL void connect_through_ellipsoid(Collector &collector, const Walk &wal
                                false,
                                false};
     trail.leave(walk, {line.direction, 1.0f, 1.0f, 1.0f});
-    connect_to_emitter<PathLength>(collector, approach, {trail, last, walk.depth + 1, index, drawn.pdf}, [&] {
-        return walk.throughput * scattered.value * to_area * opacity_at(scene, drawn.hit) *
-               transmittance(scene, from, last.point);
-    });
+    connect_to_emitter<AimedPathLength>(
+        collector, approach, {trail, last, walk.depth + 1, index, drawn.pdf}, [&] {
+            return walk.throughput * scattered.value * to_area * opacity_at(scene, drawn.hit) *
+                   transmittance(scene, from, last.point);
+        });
 }
 
 // What is left of the latest window for the way from here to the middle of the sources.
@@ -156,8 +157,8 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
             connects && job.pool.bounces
                 ? connect_to_bounces<Constraint>(collector, walk, trail, approach, max_bounces)
                 : 0.0f;
-        if constexpr (!Constraint::is_velocity)
-            if (connects && job.ellipsoidal) connect_through_ellipsoid(collector, walk, trail, light_paths);
+        if constexpr (Constraint::uses_ellipsoids)
+            if (connects) connect_through_ellipsoid(collector, walk, trail, light_paths);
 
         const float survival = light_paths > 0.0f ? camera_survival(job.pool, bsdf) : 1.0f;
         if (survival < 1.0f && collector.random.next() >= survival) return;
@@ -188,7 +189,8 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
 DEVICE void empty_reservoirs(Reservoir *reservoirs, const Windows &windows, uint pixel)
 {
     if (reservoirs)
-        for (uint i = 0; i < windows.count; ++i) reservoirs[cell_index(windows, pixel, i)].estimate = 0.0f;
+        for (uint i = 0; i < windows.count; ++i)
+            reservoir_at(reservoirs, windows, pixel, i).estimate() = 0.0f;
 }
 
 template <class Constraint>

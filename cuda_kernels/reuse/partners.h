@@ -5,7 +5,7 @@
 #pragma once
 #include "sensor/camera.h"
 
-struct Cell {
+struct Partner {
     uint pixel; // NONE if there is no partner
     uint window;
 };
@@ -44,18 +44,10 @@ DEVICE uint partner_pixel(const Link &link, uint slot, uint pixel)
     return link.kind == LINK_HISTORY ? history_pixel(link, pixel) : pixel;
 }
 
-DEVICE Cell partner_cell(const Link &link, uint slot, uint partner_pixel, uint window)
+DEVICE Partner partner_of(const Link &link, uint slot, uint partner_pixel, uint window)
 {
     if (link.kind == LINK_BINS) window = ((window + slot) ^ 1u) - slot;
     return {window < link.there.windows.count ? partner_pixel : NONE, window};
 }
 
 DEVICE bool is_paired(const Link &link) { return link.kind == LINK_PIXELS || link.kind == LINK_BINS; }
-
-DEVICE unsigned long long offer_index(const Link &link, uint slot, uint pixel, uint window)
-{
-    const Camera &camera = link.here.scene->camera;
-    return (static_cast<unsigned long long>(slot) * camera.width * camera.height + pixel) *
-               link.here.windows.count +
-           window;
-}

@@ -6,6 +6,7 @@
 // Empty partners count, and a failed shift has r = 0.
 #pragma once
 #include "math/random.h"
+#include "reuse/cells.h"
 #include "reuse/partners.h"
 #include "sensor/windows.h"
 
@@ -20,29 +21,29 @@ DEVICE void resample_cell(const ResampleJob &job, uint pixel, uint window, const
     const Link &link = job.link;
     float others = 0.0f;
     for (uint slot = 0; slot < link.slots; ++slot)
-        others += partner_confidence(job, partner_cell(link, slot, partner_pixels[slot], window).pixel);
+        others += partner_confidence(job, partner_of(link, slot, partner_pixels[slot], window).pixel);
     if (others == 0.0f) return;
 
     const float own = job.confidence[pixel];
     float total = 0.0f, own_weight = 0.0f;
-    const Path *winner = nullptr;
+    Cell<Offer> winner = {nullptr};
     for (uint slot = 0; slot < link.slots; ++slot) {
-        const Cell partner = partner_cell(link, slot, partner_pixels[slot], window);
+        const Partner partner = partner_of(link, slot, partner_pixels[slot], window);
         if (partner.pixel == NONE) continue;
         const float confidence = partner_confidence(job, partner.pixel);
-        const auto here = offer_index(link, slot, pixel, window);
-        if (own > 0.0f) own_weight += confidence / others * own / (own + others * job.outgoing[here].ratio);
+        const float ratio_out = offer_at(job.outgoing, link, slot, pixel, window).ratio();
+        if (own > 0.0f) own_weight += confidence / others * own / (own + others * ratio_out);
 
-        const Offer &offer = is_paired(link)
-                                 ? job.outgoing[offer_index(link, slot, partner.pixel, partner.window)]
-                                 : job.incoming[here];
-        const float weight = offer.estimate * (confidence * offer.ratio / (others + own * offer.ratio));
+        const Cell<Offer> offer = is_paired(link)
+                                      ? offer_at(job.outgoing, link, slot, partner.pixel, partner.window)
+                                      : offer_at(job.incoming, link, slot, pixel, window);
+        const float weight = offer.estimate() * (confidence * offer.ratio() / (others + own * offer.ratio()));
         total += weight;
-        if (random.next() * total < weight) winner = &offer.path;
+        if (random.next() * total < weight) winner = offer;
     }
-    Reservoir &reservoir = job.reservoirs[cell_index(link.here.windows, pixel, window)];
-    reservoir.estimate = total + own_weight * reservoir.estimate;
-    if (winner && random.next() * reservoir.estimate < total) reservoir.path = *winner;
+    const Cell<Reservoir> reservoir = reservoir_at(job.reservoirs, link.here.windows, pixel, window);
+    reservoir.estimate() = total + own_weight * reservoir.estimate();
+    if (winner.first && random.next() * reservoir.estimate() < total) reservoir.set_path(winner.path());
 }
 
 DEVICE void resample_pixel(const ResampleJob &job, uint pixel)
@@ -63,5 +64,5 @@ DEVICE void gather_pixel(const GatherJob &job, uint pixel)
 {
     for (uint i = 0; i < job.windows.count; ++i)
         job.film.windows[film_index(job.film, pixel, i)] +=
-            job.weight * job.reservoirs[cell_index(job.windows, pixel, i)].estimate;
+            job.weight * reservoir_at(job.reservoirs, job.windows, pixel, i).estimate();
 }

@@ -1,5 +1,6 @@
 // The half of reuse that traces rays.
 #pragma once
+#include "reuse/cells.h"
 #include "reuse/partners.h"
 #include "shift/shift.h"
 
@@ -8,29 +9,33 @@ DEVICE void complete_pixel(const CompleteJob &job, uint pixel)
 {
     job.confidence[pixel] = job.paths;
     for (uint window = 0; window < job.view.windows.count; ++window) {
-        Reservoir &reservoir = job.reservoirs[cell_index(job.view.windows, pixel, window)];
-        if (!(reservoir.estimate > 0.0f)) continue;
-        reservoir.estimate /= job.paths;
-        complete_path<Constraint>({job.view, pixel, window, true}, reservoir.path);
+        const Cell<Reservoir> reservoir = reservoir_at(job.reservoirs, job.view.windows, pixel, window);
+        if (!(reservoir.estimate() > 0.0f)) continue;
+        reservoir.estimate() /= job.paths;
+        Path path = reservoir.path();
+        complete_path<Constraint>({job.view, pixel, window, true}, path);
+        reservoir.set_path(path);
     }
 }
 
 template <class Constraint>
-DEVICE void make_offer(const ShiftJob &job, const Domain &from, const Domain &to, Offer &offer,
+DEVICE void make_offer(const ShiftJob &job, const Domain &from, const Domain &to, Cell<Offer> offer,
                        ShiftCounts &counts)
 {
-    const Reservoir &reservoir = job.reservoirs[cell_index(from.view.windows, from.pixel, from.window)];
-    offer.estimate = reservoir.estimate;
-    offer.ratio = 0.0f;
-    if (!(reservoir.estimate > 0.0f)) return;
+    const Cell<Reservoir> reservoir =
+        reservoir_at(job.reservoirs, from.view.windows, from.pixel, from.window);
+    offer.estimate() = reservoir.estimate();
+    offer.ratio() = 0.0f;
+    if (!(reservoir.estimate() > 0.0f)) return;
     ++counts.shifts;
-    Path path = reservoir.path;
+    Path path = reservoir.path();
+    const float target = path.target;
     const float jacobian = shift_path<Constraint>(from, to, job.options, job.changed, path, counts);
-    const float ratio = jacobian * (path.target / reservoir.path.target);
+    const float ratio = jacobian * (path.target / target);
     if (!is_positive_finite(ratio)) return;
     ++counts.successes;
-    offer.ratio = ratio;
-    offer.path = path;
+    offer.ratio() = ratio;
+    offer.set_path(path);
 }
 
 // Shifts this pixel's paths to their partners or, with `job.inward`, their partners' paths here.
@@ -42,13 +47,13 @@ DEVICE void shift_pixel(const ShiftJob &job, uint pixel)
     for (uint slot = 0; slot < link.slots; ++slot) {
         const uint other = partner_pixel(link, slot, pixel);
         for (uint window = 0; window < link.here.windows.count; ++window) {
-            const Cell partner = partner_cell(link, slot, other, window);
+            const Partner partner = partner_of(link, slot, other, window);
             if (partner.pixel == NONE) continue;
             const Domain here = {link.here, pixel, window, true};
             const Domain there = {link.there, partner.pixel, partner.window,
                                   link.there.scene == link.here.scene};
             make_offer<Constraint>(job, job.inward ? there : here, job.inward ? here : there,
-                                   job.offers[offer_index(link, slot, pixel, window)], counts);
+                                   offer_at(job.offers, link, slot, pixel, window), counts);
         }
     }
     job.counts[pixel] = counts;

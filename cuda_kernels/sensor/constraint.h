@@ -40,7 +40,7 @@ DEVICE Symmetric2 across_direction(const Patch &patch, Vec2 e)
 }
 
 struct PathLength {
-    static constexpr bool is_velocity = false;
+    static constexpr bool is_velocity = false, uses_ellipsoids = false;
 
     static METHOD float of_segment(const Segment &segment, Vec3, Vec3) { return segment.distance; }
     static METHOD float of_beam(const Emitter &emitter) { return emitter.beam_length; }
@@ -54,9 +54,14 @@ struct PathLength {
     }
 };
 
+// Ellipsoidal connections get a kernel of their own, since their code costs every path registers.
+struct AimedPathLength : PathLength {
+    static constexpr bool uses_ellipsoids = true;
+};
+
 // u = -d(length)/dt, so approaching is positive.
 struct PathVelocity {
-    static constexpr bool is_velocity = true;
+    static constexpr bool is_velocity = true, uses_ellipsoids = false;
 
     static METHOD float of_segment(const Segment &segment, Vec3 start_velocity, Vec3 end_velocity)
     {

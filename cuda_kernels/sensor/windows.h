@@ -51,11 +51,6 @@ DEVICE bool in_any_window(const Windows &windows, float value)
     return found;
 }
 
-DEVICE unsigned long long cell_index(const Windows &windows, uint pixel, uint window)
-{
-    return static_cast<unsigned long long>(pixel) * windows.count + window;
-}
-
 DEVICE unsigned long long film_index(const Film &film, uint pixel, uint window)
 {
     return static_cast<unsigned long long>(window) * film.pixels + pixel;

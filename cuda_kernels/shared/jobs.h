@@ -45,6 +45,8 @@ struct TileJob {
     View view;
     BouncePool pool;
     BounceTiles tiles;
+    void *lists; // TILE_LIST_WORDS for each item
+    uint first_tile;
     float longest_reach;
     uint key;
 };
@@ -73,7 +75,6 @@ struct SampleJob {
     uint starts_step;  // empty the reservoirs first
     uint min_bounces;
     uint max_bounces;
-    uint ellipsoidal;
     uint is_scan; // `scene` holds one for each pixel
 };
 
@@ -88,7 +89,7 @@ struct ShiftJob {
     Link link;
     ShiftOptions options;
     const Reservoir *reservoirs;
-    Offer *offers; // [slot][pixel][window], by the pixel and window of `link.here`
+    Offer *offers; // for each slot, by the pixel and window of `link.here`
     ShiftCounts *counts;
     uint inward;  // from `link.there` to `link.here`
     uint changed; // geometry, materials or sources differ between the two

@@ -49,7 +49,7 @@ DEVICE Reconnection reconnect(const Scene &scene, const Path &path, const Walk &
 
 // Gives the winner of initial RIS its suffix and its target, by the same code that evaluates shifted paths.
 template <class Constraint>
-DEVICE void complete_path(const Domain &domain, Path &path)
+DEVICE_STAGE void complete_path(const Domain &domain, Path &path)
 {
     const Scene &scene = domain.scene();
     Walk prefix;
@@ -77,8 +77,8 @@ DEVICE float area_ratio(const Domain &from, const Domain &to, const Hit &hit)
 // Shifts `path` in place and returns its Jacobian, or 0 on failure. `changed` says that more than the camera
 // and the windows differs between the domains.
 template <class Constraint>
-DEVICE float shift_path(const Domain &from, const Domain &to, const ShiftOptions &options, bool changed,
-                        Path &path, ShiftCounts &counts)
+DEVICE_STAGE float shift_path(const Domain &from, const Domain &to, const ShiftOptions &options, bool changed,
+                              Path &path, ShiftCounts &counts)
 {
     const Scene &scene = to.scene();
     if (!(path.target > 0.0f) || path.emitter >= scene.emitter_count) return 0.0f;

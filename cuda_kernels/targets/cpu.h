@@ -6,6 +6,7 @@
 #define DEVICE static inline __attribute__((always_inline))
 #define METHOD inline __attribute__((always_inline))
 #define DEVICE_CALL static __attribute__((noinline))
+#define DEVICE_STAGE DEVICE
 #define UNROLLED_TWICE _Pragma("GCC unroll 2")
 
 #ifdef _WIN32
@@ -13,6 +14,8 @@
 #else
 #define EXPORT extern "C" __attribute__((visibility("default")))
 #endif
+
+constexpr uint INTERLEAVED = 1;
 
 // Every thread calls the entry point, and takes runs of items from the shared cursor until none is left.
 #define KERNEL(name, Job, ...)                                                                               \

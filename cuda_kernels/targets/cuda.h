@@ -5,6 +5,8 @@
 #define METHOD __device__ __forceinline__
 // For large functions with many callers: inlining those multiplies code size and register pressure.
 #define DEVICE_CALL static __device__ __noinline__
+// A call only on the GPU, where it parts a long function into stages that each fit in the registers.
+#define DEVICE_STAGE DEVICE_CALL
 #define UNROLLED_TWICE
 
 // One thread per item of [first, end).
@@ -22,6 +24,8 @@
 #endif
 
 typedef unsigned int uint;
+
+constexpr uint INTERLEAVED = 32;
 
 DEVICE uint lowest_bit(uint bits) { return __ffs(bits) - 1; }
 DEVICE void prefetch(const void *) {}

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import cache
-from operator import setitem
 from struct import Struct
 from typing import Any
 
@@ -89,7 +88,11 @@ def _writer(dtype: np.dtype[Any], offset: int) -> _Writer:
 
         return write_members
     if dtype.shape:
-        return lambda data, value: setitem(np.ndarray(dtype.shape, dtype.base, data, offset), ..., value)
+
+        def write_array(data: bytearray, value: Any) -> None:
+            np.ndarray(dtype.shape, dtype.base, data, offset)[...] = value
+
+        return write_array
     write = Struct(_CODES[dtype.str]).pack_into
     if dtype.itemsize == 8:
         return lambda data, value: write(data, offset, getattr(value, "address", value))

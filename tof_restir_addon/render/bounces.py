@@ -15,7 +15,6 @@ _POOL_SIZES = (1 << 11, 1 << 17)
 # A tile's side, for images of at least so many pixels. In a smaller one, a tile spans too much of the scene.
 _TILE_SIDES = ((2048**2, 32), (640**2, 16), (192**2, 8), (96**2, 4))
 _TESTS_PER_TILE_PIXEL, _TILE_REACH = 512, 0.05
-_DEEPEST = 255  # a bounce keeps its depth in a byte
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def _many_bounces_size(paths: float, least: int = 0) -> int:
 
 
 def _depth(settings: Settings) -> int:
-    return min(max(settings.max_bounces - 1, 1), _DEEPEST)
+    return max(settings.max_bounces - 1, 1)
 
 
 def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bounces:
@@ -99,7 +98,7 @@ def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bou
     if not aim.is_narrow:
         return Bounces(count, first, 1, 4 if aim.is_shiny else 12, _depth(settings), camera_survival, 0.8)
     # A tile's reach bounds a change of length. A path's velocity has no such bound.
-    side = 0 if aim.is_velocity else next((side for least, side in _TILE_SIDES if pixels >= least), 0)
+    side = 0 if aim.is_velocity or first == 1 else next((side for least, side in _TILE_SIDES if pixels >= least), 0)
     return Bounces(
         count,
         first,
@@ -115,8 +114,8 @@ def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bou
 
 def bounces_for_steady(windows: Bounces, paths: float, share_of_a_path: float) -> Bounces:
     """For Steady's own paths. Every pixel needs one, so they are cut short if less than one is due."""
-    if windows.depth == 1:
-        return one_bounce(1, paths)
     if share_of_a_path < 0.5:
         return Bounces(_pool_size(paths / 8), depth=windows.depth, camera_survival=0.3, light_survival=0.8)
+    if windows.depth == 1:
+        return one_bounce(1, paths)
     return Bounces(_pool_size(paths / 8), constant("BOUNCE_BLOCK"), 1, 4, windows.depth, windows.camera_survival, 0.8)

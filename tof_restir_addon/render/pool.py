@@ -13,6 +13,8 @@ from .task import Task
 _TRIAL_BLOCKS, _TRIAL_PATHS = 32, 8
 # Where little of the light is of use, this bounds the rays spent on filling a block.
 _MOST_PATHS_PER_BLOCK = 64
+# Each needs a long list while it searches.
+_TILES_AT_ONCE = {"cpu": 512, "cuda": 4096}
 
 
 def _scratch(task: Task, use: str, struct: str, count: int) -> Buffer:
@@ -93,14 +95,20 @@ class Tiles:
         }
 
     def refill(self, pool: Pool) -> None:
-        self._task.launcher.run(
-            "bounce_tiles",
-            "TileJob",
-            self._count,
-            self._bounces.tile_px**2,
-            view=self._task.view,
-            pool=pool.members,
-            tiles=self.members,
-            longest_reach=self._bounces.tile_reach_m,
-            key=self._task.key(),
-        )
+        launcher, key = self._task.launcher, self._task.key()
+        at_once = min(_TILES_AT_ONCE[launcher.device.kind], self._count)
+        lists = launcher.scratch("tile lists", at_once * 4 * constant("TILE_LIST_WORDS"))
+        for first in range(0, self._count, at_once):
+            launcher.run(
+                "bounce_tiles",
+                "TileJob",
+                min(at_once, self._count - first),
+                self._bounces.tile_px**2,
+                view=self._task.view,
+                pool=pool.members,
+                tiles=self.members,
+                lists=lists,
+                first_tile=first,
+                longest_reach=self._bounces.tile_reach_m,
+                key=key,
+            )

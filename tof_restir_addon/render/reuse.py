@@ -47,7 +47,8 @@ class Workspace:
     """The large buffers of reuse. They are kept between frames, since fresh memory is slow to touch."""
 
     def __init__(self, launcher: Launcher, plan: Plan, pixels: int, windows: int) -> None:
-        allocate, cells = launcher.device.allocate, pixels * windows
+        allocate, group = launcher.device.allocate, constant("PIXEL_GROUP")
+        cells = -(-pixels // group) * group * windows
         size = cells * structs()["Reservoir"].itemsize
         #: Reservoirs and their confidences. With temporal reuse, the two sets take turns as history.
         self.sets = [(allocate(size), allocate(4 * pixels)) for _ in range(1 + plan.temporal)]

@@ -115,7 +115,8 @@ class Sampler:
             return (Pool(self._task, "windows", plan.bounces),) * 2
         due = plan.steady_share * expected_paths(self._settings, stage.pixels)
         steady = bounces_for_steady(plan.bounces, stage.pixels * max(plan.steady_share * plan.candidates, 1), due)
-        latest = np.inf if self._windows.is_velocity or plan.init == "shrink" else self._windows.end * 1.00001
+        reaches_farther = plan.init == "shrink" or self._settings.kde
+        latest = np.inf if self._windows.is_velocity or reaches_farther else self._windows.end * 1.00001
         return Pool(self._task, "windows", plan.bounces, latest), Pool(self._task, "steady", steady)
 
     def _share_out_direct_paths(self) -> dict[str, Any]:
@@ -136,7 +137,7 @@ class Sampler:
         with_steady = plan.steady_share == 1
         film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
         film["direct"] = self.direct_light.buffer if self.direct_light else None
-        members: dict[str, Any] = {"ellipsoidal": plan.init == "ellipsoidal"}
+        members: dict[str, Any] = {}
         if self._pool:
             members["pool"] = self._pool.members
         if self._tiles:
@@ -179,8 +180,9 @@ class Sampler:
 
     def _trace(self, paths: int, film: dict[str, Any], windows: dict[str, Any], **members: Any) -> None:
         settings, film = self._settings, film | {"pixels": self._stage.pixels}
+        is_aimed = self._plan.init == "ellipsoidal" and bool(windows)
         self._run(
-            "sample",
+            "sample_ellipsoidal" if is_aimed else f"sample_{self._windows.constraint}",
             "SampleJob",
             self._tiles.pixels if self._tiles and "tiles" in members else self._stage.pixels,
             paths,
@@ -193,7 +195,7 @@ class Sampler:
         )
         if self._stage.has_spots and not settings.indirect_only:
             self._run(
-                "spots",
+                f"spots_{self._windows.constraint}",
                 "SpotJob",
                 self._stage.pixels if self._stage.scan else 1,
                 film=film,
@@ -204,4 +206,4 @@ class Sampler:
     def _run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
         scan = self._stage.scan
         members |= {"scene": scan.scenes if scan else self._stage.buffer, "is_scan": bool(scan)}
-        self._launcher.run(f"{kernel}_{self._windows.constraint}", job, items, work_per_item, **members)
+        self._launcher.run(kernel, job, items, work_per_item, **members)

@@ -1,0 +1,57 @@
+// Where reservoirs and offers lie in memory.
+//
+// The words of INTERLEAVED neighbouring pixels alternate, so a GPU's warp reads each member in one
+// transaction. On a CPU that number is 1, which leaves an array of structs.
+#pragma once
+#include "shared/all.h"
+
+static_assert(PIXEL_GROUP % INTERLEAVED == 0, "buffers must hold whole groups");
+
+template <class Record>
+struct Cell {
+    static constexpr uint WORDS = sizeof(Record) / 4, PATH_WORDS = sizeof(Path) / 4;
+    union PathWords {
+        Path path;
+        uint words[PATH_WORDS];
+    };
+
+    uint *first;
+
+    // Each pixel has `rows` records.
+    static METHOD Cell at(const Record *records, uint pixel, uint rows, uint row)
+    {
+        const auto group = static_cast<unsigned long long>(pixel / INTERLEAVED) * rows + row;
+        return {reinterpret_cast<uint *>(const_cast<Record *>(records)) + group * (WORDS * INTERLEAVED) +
+                pixel % INTERLEAVED};
+    }
+
+    METHOD float &estimate() const { return reinterpret_cast<float *>(first)[0]; }
+    // Only of an offer.
+    METHOD float &ratio() const { return reinterpret_cast<float *>(first)[INTERLEAVED]; }
+
+    METHOD Path path() const
+    {
+        PathWords read;
+        for (uint i = 0; i < PATH_WORDS; ++i) read.words[i] = first[(WORDS - PATH_WORDS + i) * INTERLEAVED];
+        return read.path;
+    }
+
+    METHOD void set_path(const Path &path) const
+    {
+        const PathWords written = {path};
+        for (uint i = 0; i < PATH_WORDS; ++i)
+            first[(WORDS - PATH_WORDS + i) * INTERLEAVED] = written.words[i];
+    }
+};
+
+DEVICE Cell<Reservoir> reservoir_at(const Reservoir *reservoirs, const Windows &windows, uint pixel,
+                                    uint window)
+{
+    return Cell<Reservoir>::at(reservoirs, pixel, windows.count, window);
+}
+
+DEVICE Cell<Offer> offer_at(const Offer *offers, const Link &link, uint slot, uint pixel, uint window)
+{
+    const uint count = link.here.windows.count;
+    return Cell<Offer>::at(offers, pixel, link.slots * count, slot * count + window);
+}
