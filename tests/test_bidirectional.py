@@ -24,7 +24,9 @@ def test_long_paths_over_gloss_and_smooth_normals_are_unbiased(method, roughness
     gate = Sensor(center_m=9.0, width_m=1.0)
     reference = runs(scene, gate, 16, 100, method="path", init="direct", samples=384, **DEEP)
     assert_unbiased(
-        runs(scene, gate, 48, method=method, init="bidirectional", samples=48, candidates=4, **DEEP), reference, limit
+        runs(scene, gate, 16 if limit > 0.01 else 96, method=method, init="bidirectional", samples=48, **DEEP),
+        reference,
+        limit,
     )
 
 

@@ -26,7 +26,7 @@ def test_the_command_reproduces_an_independent_reference_in_the_stated_format(tm
     # This process's Blender has set it, and another one would say so.
     monkeypatch.setenv("OCIO", "")
     monkeypatch.delenv("OCIO")
-    flags = ["--output", tmp_path, "--samples", "256", "--max-bounces", "6", "--method", "restir"]
+    flags = ["--output", tmp_path, "--samples", "256", "--max-bounces", "6", "--method", "restir", "--init", "source"]
     result = subprocess.run([COMMAND, "render", *LASER, *flags], capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("\n") == 1 and "frame_0001.exr: 256 samples" in result.stdout

@@ -46,6 +46,8 @@ CASES = {
     ),
     "histogram": lambda: (box_scene(block()), Sensor(measurement="transient", start_m=5.2, bin_width_m=0.2, bins=5)),
 }
+#: The noisier cases need more than 16.
+RUNS = {"doppler": 64, "mirror": 32}
 
 
 @cache
@@ -57,7 +59,7 @@ def case(name):
 def plain(name):
     return runs(
         *case(name),
-        count=48 if name == "doppler" else 16,
+        count=RUNS.get(name, 16),
         first_seed=100,
         method="path",
         init="direct",
@@ -73,7 +75,7 @@ def tried(name, samples=96, **settings):
         settings.setdefault("candidates", 4)
     return runs(
         *case(name),
-        count=48 if name == "doppler" else 16,
+        count=RUNS.get(name, 16),
         samples=samples,
         indirect_only=True,
         steady_share=1e-3,
