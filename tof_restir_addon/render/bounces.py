@@ -96,7 +96,15 @@ def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bou
     first = first or max(_tests(aim, passing / 4 if aim.is_shiny else passing, most), constant("BOUNCE_BLOCK"))
     count, camera_survival = _many_bounces_size(paths, first), 1.0 if aim.is_shiny else 0.7
     if not aim.is_narrow:
-        return Bounces(count, first, 1, 4 if aim.is_shiny else 12, _depth(settings), camera_survival, 0.8)
+        return Bounces(
+            count,
+            first,
+            min(first, constant("BOUNCE_BLOCK")),
+            4 if aim.is_shiny else 12,
+            _depth(settings),
+            camera_survival,
+            0.8,
+        )
     # A tile's reach bounds a change of length. A path's velocity has no such bound.
     side = 0 if aim.is_velocity or first == 1 else next((side for least, side in _TILE_SIDES if pixels >= least), 0)
     return Bounces(

@@ -82,8 +82,8 @@ def _choose_init(settings: Settings, windows: Windows, aim: Aim, note: Callable[
     if settings.method == "path":
         # Asked for by name, path tracing keeps its pixels' noise apart, which many shared bounces would not.
         return "ellipsoidal" if aim.share < _ELLIPSOIDAL_BELOW and not windows.is_velocity else "source"
-    # In a narrow gate, paths by way of mirrors and of moving things are found better by many cheap camera paths.
-    needs_camera_paths = aim.is_narrow and (aim.is_shiny or aim.is_velocity)
+    # Paths by way of moving things, or of mirrors in a narrow gate, are found better by many cheap camera paths.
+    needs_camera_paths = aim.is_velocity or (aim.is_narrow and aim.is_shiny)
     return "source" if needs_camera_paths or settings.max_bounces == 1 else "bidirectional"
 
 
@@ -110,15 +110,18 @@ def _sees_shiny(stage: Stage) -> bool:
     return bool(np.array(is_shiny)[scene.instances.palette[seen]].sum() > _MOST_SHINY * len(seen))
 
 
+def _is_starved(aim: Aim, init: str) -> bool:
+    """A connection costs a tenth of a shift, so reuse pays only while few candidates pass the gate."""
+    return init != "bidirectional" or aim.is_velocity or aim.share < _STARVED_BELOW
+
+
 def _choose_method(settings: Settings, stage: Stage, windows: Windows, aim: Aim, init: str) -> str:
     if settings.method != "auto":
         return settings.method
     is_asked_for = "on" in (settings.temporal, settings.spatial_reuse) or (settings.bin_reuse and windows.is_row)
     # In a small image reuse gains little, and loses as soon as much of the noise is beyond its reach.
     suits = min(stage.truth.shape) >= _SMALLEST_IMAGE_PX and (stage.pixels > _SHARP_ABOVE or not aim.is_shiny)
-    # A connection costs a tenth of a shift, so reuse pays only while few bounces pass the gate.
-    is_starved = init != "bidirectional" or aim.is_velocity or aim.share < _STARVED_BELOW
-    pays = aim.is_narrow and settings.max_bounces > 1 and suits and is_starved
+    pays = aim.is_narrow and settings.max_bounces > 1 and suits and _is_starved(aim, init)
     return "restir" if (is_asked_for or pays) and not settings.kde else "path"
 
 
@@ -176,7 +179,8 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     is_short = paths < 1.5 * max(candidates, 8) or 0 < settings.candidates < 4
     # In a very short time limit, its two shifts are better spent on neighbours.
     is_rushed = bool(settings.time_limit_s) and paths < _RUSHED_BELOW
-    temporal = settings.temporal == "on" or (settings.temporal == "auto" and is_short and not is_rushed)
+    pays = is_short and not is_rushed and _is_starved(aim, init)
+    temporal = settings.temporal == "on" or (settings.temporal == "auto" and pays)
     is_light = min(paths, candidates) < 6 or (is_rich and not is_sharp)
     rounds, neighbors = (1, 1) if windows.is_row else (2, 2) if is_light else (3, 3)
     tile = np.sqrt(stage.pixels) / (48 if is_rich else 16)

@@ -16,7 +16,8 @@ from .task import Task
 from .windows import Windows
 
 # Each shift multiplies a path's weight by a ratio that scatters, so a long history is only worth much at rest.
-_CAP_AT_REST, _CAP_IN_MOTION = 20.0, 2.0
+# That scatter is as large as the noise of a bidirectional step.
+_CAP_AT_REST, _CAP_IN_MOTION, _BIDIRECTIONAL_CAP_IN_MOTION = 20.0, 2.0, 0.5
 
 
 @dataclass(eq=False)
@@ -86,7 +87,8 @@ class Reuse:
             self._merge("LINK_SHRINK", self.wide, keep_offset=True)
         if history := self._history:
             is_unchanged = self._stage.same_view_as(history.stage) and self._windows.same_as(history.windows)
-            cap = self._settings.confidence_cap or (_CAP_AT_REST if is_unchanged else _CAP_IN_MOTION)
+            in_motion = _BIDIRECTIONAL_CAP_IN_MOTION if plan.init == "bidirectional" else _CAP_IN_MOTION
+            cap = self._settings.confidence_cap or (_CAP_AT_REST if is_unchanged else in_motion)
             self._merge("LINK_HISTORY", history, plan.method == "restir", cap * (narrow_paths or wide_paths))
             self._history = None
         rounds = ["LINK_BINS"] * plan.bin_reuse + ["LINK_PIXELS"] * plan.spatial_rounds
