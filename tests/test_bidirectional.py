@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import assert_unbiased, block, box_scene, material, render, runs
+from scenes import GLASS, MIRROR, SHEET, assert_unbiased, block, box_scene, material, render, runs
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
@@ -28,6 +28,24 @@ def test_long_paths_over_gloss_and_smooth_normals_are_unbiased(method, roughness
         reference,
         limit,
     )
+
+
+SMOOTH = {
+    "glass slab": lambda: block(GLASS, (0, 0, -0.1), (0.8, 0.8, 0.15)),
+    "glass ball": lambda: Part(bumpy_ball(6), GLASS, placed((0, 0.1, -0.2), 0.6)),
+    "mirror ball": lambda: Part(bumpy_ball(6), MIRROR, placed((0, 0.1, -0.2), 0.6)),
+    "polished block": lambda: block(material("principled", 0.5, roughness=0.0, ior=3.0), scale=(0.6, 0.6, 0.5)),
+    "open pane": lambda: Part(SHEET, GLASS, placed((0, 0, -0.2), 0.8)),
+}
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_light_paths_through_mirrors_and_glass_are_unbiased(name):
+    scene, gates = box_scene(SMOOTH[name]()), Sensor(center_m=(7.0, 9.0), width_m=2.0)
+    reference = runs(scene, gates, 16, 100, method="path", init="direct", samples=256, **DEEP)
+    tested = runs(scene, gates, 24, method="path", init="bidirectional", samples=48, **DEEP)
+    for gate in (0, 1):
+        assert_unbiased(tested[:, gate], reference[:, gate], limit=0.01)
 
 
 def test_a_doppler_spectrum_is_unbiased():

@@ -15,11 +15,12 @@ struct LightWalk {
     BounceOrigin origin;
     uint depth;
     float power; // per unit of the vertex's BSDF times cosine
-    float value;
+    float value, eta;
     Rivals rivals;
+    bool is_specular;
 };
 
-// Ends at the next surface, and returns the cosine there, or 0 if there is none that spreads light.
+// Ends at the next surface, and returns the cosine there, or 0 if there is none.
 template <class Constraint>
 DEVICE float follow_light(const Scene &scene, PathSeed seed, const Point from, Vec3 direction,
                           LightWalk &walk, float &distance)
@@ -28,11 +29,11 @@ DEVICE float follow_light(const Scene &scene, PathSeed seed, const Point from, V
                                       seeded_bits(seed, walk.depth, DIMENSION_CUTOUT), false);
     if (!is_hit(hit)) return 0.0f;
     const Segment line = arrive<Constraint>(scene, hit, from.position, walk.vertex);
-    walk.value += segment_value<Constraint>(line, from, walk.vertex.point, 1.0f);
+    walk.value += segment_value<Constraint>(line, from, walk.vertex.point, walk.eta);
     walk.origin.hit = hit;
     ++walk.depth;
     distance = line.distance;
-    return walk.vertex.bsdf.spreads ? dot(walk.vertex.bsdf.geometric, walk.vertex.bsdf.wo) : 0.0f;
+    return dot(walk.vertex.bsdf.geometric, walk.vertex.bsdf.wo);
 }
 
 template <class Constraint>
@@ -48,55 +49,101 @@ DEVICE bool leave_emitter(const Scene &scene, PathSeed seed, LightWalk &walk)
     const Emission emitted = emission(scene, emitter, direction, 1.0f);
     if (!(emitted.intensity > 0.0f && emitted.pdf > 0.0f)) return false;
     walk.depth = 0;
+    walk.eta = 1.0f;
+    walk.is_specular = false;
     walk.value = Constraint::of_beam(emitter);
     float distance;
     const float cosine =
         follow_light<Constraint>(scene, seed, emitter_point(emitter), direction, walk, distance);
-    if (!(cosine > 0.0f)) return false;
+    if (!(cosine > 0.0f && walk.vertex.bsdf.spreads)) return false;
     walk.origin.first = walk.origin.hit;
     walk.power = emitted.intensity / (emitted.pdf * cosine * emitter.chance);
     walk.rivals = {square(distance) / (emitted.pdf * cosine), 0.0f};
     return true;
 }
 
-// Draws from the BSDF's lobes and from the whole hemisphere, since a camera path may come from anywhere in
-// it, whatever the shading normal is.
-DEVICE Scatter scatter_light(Bsdf &bsdf, PathSeed seed, uint depth)
-{
-    constexpr float LEAST_DIFFUSE_CHANCE = 0.1f;
-    bsdf.shading = bsdf.geometric;
-    bsdf.diffuse_chance = mix(bsdf.diffuse_chance, 1.0f, LEAST_DIFFUSE_CHANCE);
-    for (uint i = 0; i < bsdf.lobe_count; ++i) bsdf.lobes[i].chance *= 1.0f - LEAST_DIFFUSE_CHANCE;
-    return sample(bsdf, seeded_direction(seed, depth), seeded(seed, depth, DIMENSION_LOBE));
-}
+// Where a light path goes next. Its `weight` and its rivals have yet to be divided by the cosine there.
+struct LightStep {
+    Vec3 direction;
+    float weight;  // 0 if it ends
+    Rivals rivals; // `adjacent` also lacks the squared distance
+};
 
-// BSDFs are not quite reciprocal, so the light is weighted by the BSDF that a camera path would see.
-template <class Constraint>
-DEVICE bool bounce_light(const Scene &scene, const BouncePool &pool, PathSeed seed, LightWalk &walk)
+// BSDFs are not quite reciprocal, so both kinds of step weigh the light by the BSDF that a camera path would
+// see.
+DEVICE LightStep spread_light(const Scene &scene, const BouncePool &pool, Vec2 u, float pick, LightWalk &walk)
 {
     Bsdf &bsdf = walk.vertex.bsdf;
-    if (!relays_light(pool, bsdf) || seeded(seed, walk.depth, DIMENSION_EMITTER) >= pool.light_survival)
-        return false;
+    if (!relays_light(pool, bsdf) || !is_in_open_air(walk.eta)) return {};
     const Vec3 toward = bsdf.wo;
-    const Scatter scatter = scatter_light(bsdf, seed, walk.depth);
+    // A camera path may come from anywhere in the hemisphere, whatever the shading normal is.
+    bsdf.shading = bsdf.geometric;
+    const Scatter scatter = sample(bsdf, u, pick);
     const float leaving = dot(bsdf.geometric, scatter.wi);
-    if (!(scatter.pdf > 0.0f && leaving > 0.0f)) return false;
+    if (!(scatter.pdf > 0.0f && leaving > 0.0f)) return {};
 
     build_bsdf(scene, walk.vertex.hit, walk.vertex.point.normal, scatter.wi, bsdf);
     const BsdfValue seen = evaluate(bsdf, toward);
-    if (!(seen.value > 0.0f)) return false;
     const float pdf = reverse_pdf(pool, bsdf, toward, seen.pdf);
-    const float behind = rival_share(walk.rivals, leaving, seen.pdf * camera_survival(pool, bsdf));
+    return {scatter.wi,
+            seen.value * leaving / scatter.pdf,
+            {light_paths_among(pool, pool.tested_later) / pdf,
+             rival_share(walk.rivals, leaving, seen.pdf * camera_survival(pool, bsdf)) / pdf}};
+}
+
+// `pick` is uniform over the lobe's chance.
+DEVICE LightStep deflect_light(const Scene &scene, const BouncePool &pool, uint index, float pick,
+                               LightWalk &walk)
+{
+    Bsdf &bsdf = walk.vertex.bsdf;
+    const Lobe &lobe = bsdf.lobes[index];
+    const Vec3 toward = bsdf.wo;
+    const float arriving = dot(bsdf.geometric, toward), cos_in = dot(bsdf.reflecting, toward);
+    const float reflected = lobe.kind == LOBE_GLASS ? lobe_fresnel(lobe, cos_in) : 1.0f;
+    const bool refracts = reflected < 1.0f && pick >= reflected * lobe.chance;
+    const float chance = lobe.chance * (refracts ? 1.0f - reflected : reflected);
+    const Scatter scatter = deflect(bsdf, lobe, bsdf.reflecting, refracts);
+    if (!(scatter.weight > 0.0f) || walk.depth == 1 || !relays_smoothly(pool, bsdf, scatter.wi)) return {};
+
+    build_bsdf(scene, walk.vertex.hit, walk.vertex.point.normal, scatter.wi, bsdf);
+    if (index >= bsdf.lobe_count) return {};
+    const float cos_out = dot(bsdf.reflecting, scatter.wi), fresnel = lobe_fresnel(lobe, cos_out);
+    // Refraction widens or narrows the beam, and Cycles does not scale radiance to match.
+    const float seen =
+        refracts ? lobe.refraction_weight * (1.0f - fresnel) * cos_in / (square(scatter.eta) * cos_out)
+                 : lobe.weight * fresnel;
+    walk.eta *= scatter.eta;
+    walk.is_specular = true;
+    return {
+        scatter.wi, seen * dot(bsdf.geometric, scatter.wi) / chance, {0.0f, walk.rivals.beyond * arriving}};
+}
+
+template <class Constraint>
+DEVICE bool bounce_light(const Scene &scene, const BouncePool &pool, PathSeed seed, LightWalk &walk)
+{
+    constexpr float LEAST_DIFFUSE_CHANCE = 0.1f;
+    if (seeded(seed, walk.depth, DIMENSION_EMITTER) >= pool.light_survival) return false;
+    Bsdf &bsdf = walk.vertex.bsdf;
     walk.origin.parent = walk.origin.hit;
-    walk.origin.parent_toward = toward;
+    walk.origin.parent_toward = bsdf.wo;
+    if (bsdf.spreads) {
+        bsdf.diffuse_chance = mix(bsdf.diffuse_chance, 1.0f, LEAST_DIFFUSE_CHANCE);
+        for (uint i = 0; i < bsdf.lobe_count; ++i) bsdf.lobes[i].chance *= 1.0f - LEAST_DIFFUSE_CHANCE;
+    }
+    const float pick = seeded(seed, walk.depth, DIMENSION_LOBE);
+    float within = pick - bsdf.diffuse_chance;
+    const uint lobe = bsdf.lobe_count && within >= 0.0f ? pick_lobe(bsdf, within) : NONE;
+    const LightStep step = lobe != NONE && is_smooth(bsdf.lobes[lobe])
+                               ? deflect_light(scene, pool, lobe, within, walk)
+                               : spread_light(scene, pool, seeded_direction(seed, walk.depth), pick, walk);
+    if (!(step.weight > 0.0f)) return false;
+
     float distance;
     const float landing =
-        follow_light<Constraint>(scene, seed, walk.vertex.point, scatter.wi, walk, distance);
-    if (!(landing > 0.0f && relays_light(pool, bsdf))) return false;
-    walk.power *= seen.value * leaving / (pool.light_survival * scatter.pdf * landing);
-    walk.rivals = {light_paths_among(pool, pool.tested_later) * square(distance) / (pdf * landing),
-                   behind / (pdf * landing)};
-    return true;
+        follow_light<Constraint>(scene, seed, walk.vertex.point, step.direction, walk, distance);
+    walk.power *= step.weight / (pool.light_survival * landing);
+    walk.rivals = {step.rivals.adjacent * square(distance) / landing, step.rivals.beyond / landing};
+    return landing > 0.0f;
 }
 
 DEVICE SourceBounce bounce_of(const BouncePool &pool, const LightWalk &walk)
@@ -104,9 +151,9 @@ DEVICE SourceBounce bounce_of(const BouncePool &pool, const LightWalk &walk)
     const Bsdf &bsdf = walk.vertex.bsdf;
     const Point &point = walk.vertex.point;
     SourceBounce bounce = {
-        point.position,      point.velocity, bsdf.geometric, point.margin,      walk.value,
-        walk.power,          bsdf.diffuse,   walk.rivals,    uint8(walk.depth), relays_light(pool, bsdf),
-        bsdf.lobe_count == 0};
+        point.position,   point.velocity,      bsdf.geometric, point.margin,      walk.value,
+        walk.power,       bsdf.diffuse,        walk.rivals,    uint8(walk.depth), relays_light(pool, bsdf),
+        walk.is_specular, bsdf.lobe_count == 0};
     if (bounce.is_plain) {
         const float cosine = fmaxf(dot(bsdf.shading, bsdf.wo), 0.0f);
         bounce.power *= cosine;
@@ -150,6 +197,7 @@ DEVICE void trace_source_bounces(const BounceJob &job, uint index)
                 break;
             const SourceBounce bounce = bounce_of(pool, walk);
             if (!is_positive_finite(bounce.power)) break;
+            if (walk.depth > 1 && !(bounce.relays && is_in_open_air(walk.eta))) continue;
             const uint lane = found < BOUNCE_BLOCK ? found : to_index(random.bits(), found + 1);
             ++found;
             if (lane >= BOUNCE_BLOCK) continue;

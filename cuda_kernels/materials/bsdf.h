@@ -115,11 +115,17 @@ DEVICE Scatter spread_to(const Bsdf &bsdf, Vec3 wi)
     return {wi, at_wi.pdf > 0.0f ? at_wi.value / at_wi.pdf : 0.0f, at_wi.pdf, relative_eta(bsdf, wi)};
 }
 
-DEVICE_CALL Scatter sample_lobes(const Bsdf &bsdf, Vec2 u, float pick)
+// Leaves in `pick` its place within the lobe's chance.
+DEVICE uint pick_lobe(const Bsdf &bsdf, float &pick)
 {
     uint i = 0;
     for (; i + 1 < bsdf.lobe_count && pick >= bsdf.lobes[i].chance; ++i) pick -= bsdf.lobes[i].chance;
-    const Lobe &lobe = bsdf.lobes[i];
+    return i;
+}
+
+DEVICE_CALL Scatter sample_lobes(const Bsdf &bsdf, Vec2 u, float pick)
+{
+    const Lobe &lobe = bsdf.lobes[pick_lobe(bsdf, pick)];
     const Frame frame = frame_around(bsdf.reflecting);
     const Vec3 m = is_smooth(lobe)
                        ? frame.normal

@@ -35,12 +35,20 @@ DEVICE Vec3 shading_normal(const Scene &scene, const Hit &hit, const Material &m
     return material.normal_strength > 0.0f ? apply_normal_map(scene, hit, material, normal) : normal;
 }
 
+DEVICE float least_mirror_height(Vec3 geometric, Vec3 wo) { return fminf(0.9f * dot(wo, geometric), 0.01f); }
+
+DEVICE bool needs_tilt(Vec3 shading, Vec3 geometric, Vec3 wo)
+{
+    return !(dot(reflect(wo, shading), geometric) >= least_mirror_height(geometric, wo) &&
+             dot(shading, wo) > 0.0f);
+}
+
 // Tilts a shading normal just so far that the mirror direction clears the true surface.
 DEVICE Vec3 reflecting_normal(Vec3 shading, Vec3 geometric, Vec3 wo)
 {
+    if (!needs_tilt(shading, geometric, wo)) return shading;
     const Vec3 mirrored = reflect(wo, shading);
-    const float least = fminf(0.9f * dot(wo, geometric), 0.01f), height = dot(mirrored, geometric);
-    if (height >= least && dot(shading, wo) > 0.0f) return shading;
+    const float least = least_mirror_height(geometric, wo), height = dot(mirrored, geometric);
     const Vec3 level = normalize_or(mirrored - height * geometric, geometric);
     return normalize_or(wo + sqrtf(1.0f - least * least) * level + least * geometric, geometric);
 }

@@ -83,9 +83,12 @@ DEVICE_CALL float search_for_vertex(Collector &collector, const Walk &walk, bool
     const Point &point = walk.vertex.point;
     const uint tile = serving_tile(job, collector.pixel, walk);
     const uint count = tile != NONE ? job.tiles.tested : is_first ? pool.tested_first : pool.tested_later;
-    const BounceRater rater = {walk.vertex, sketch_of(bsdf),
+    const BounceRater rater = {walk.vertex,
+                               sketch_of(bsdf),
                                relays_light(pool, bsdf) ? max_bounces - walk.depth : 1,
-                               light_paths_among(pool, count), camera_survival(pool, bsdf) * (1.0f / PI)};
+                               light_paths_among(pool, count),
+                               camera_survival(pool, bsdf) * (1.0f / PI),
+                               is_in_open_air(walk.eta)};
     const Sieve sieve = {{point.position, point.velocity, bsdf.geometric, point.margin},
                          walk.value,
                          Constraint::is_velocity ? job.scene->velocity_noise : 0.0f,

@@ -25,6 +25,7 @@ struct BounceRater {
     Sketch sketch;
     uint max_depth;
     float light_paths, survival;
+    bool takes_specular;
 
     METHOD float rate(const BouncePool &pool, uint index) const
     {
@@ -44,7 +45,8 @@ struct BounceRater {
         const float score = here * there * bounce.power /
                             (light_paths * squared * (squared / coupling) +
                              rival_share(bounce.rivals, survival * peaking, 0.2f));
-        return fmaxf(score, 0.0f) * float((landing > 0.0f) & (bounce.depth <= max_depth));
+        return fmaxf(score, 0.0f) *
+               float((landing > 0.0f) & (bounce.depth <= max_depth) & (bounce.is_specular <= takes_specular));
     }
 };
 

@@ -26,11 +26,14 @@ DEVICE float technique_weight(const Scene &scene, const SampleJob &job, const Ap
 {
     const Bsdf &bsdf = candidate.last.bsdf;
     const bool by_bsdf = candidate.ellipsoid_pdf == 0.0f;
-    if (is_refraction(bsdf, leg.line.direction) || (by_bsdf && approach.bsdf_pdf == 0.0f)) return by_bsdf;
-    float all = approach.bsdf_pdf + approach.light_paths * light.source_pdf + candidate.ellipsoid_pdf;
-    if (relays_light(job.pool, bsdf) && approach.beyond > 0.0f)
-        all += approach.bsdf_pdf * approach.beyond * light.source_pdf *
-               reverse_pdf(job.pool, bsdf, leg.line.direction, light.bsdf_pdf);
+    if (is_refraction(bsdf, leg.line.direction)) return by_bsdf;
+    const float beyond = relays_light(job.pool, bsdf) ? approach.deep_rivals().beyond : 0.0f;
+    const float deep = beyond > 0.0f ? beyond * light.source_pdf *
+                                           reverse_pdf(job.pool, bsdf, leg.line.direction, light.bsdf_pdf)
+                                     : 0.0f;
+    if (by_bsdf && approach.bsdf_pdf == 0.0f) return 1.0f / (1.0f + deep);
+    float all =
+        approach.bsdf_pdf * (1.0f + deep) + approach.light_paths * light.source_pdf + candidate.ellipsoid_pdf;
     if constexpr (Constraint::uses_ellipsoids) {
         if (by_bsdf) {
             const Emitter &emitter = scene.emitters[candidate.emitter];
@@ -127,7 +130,8 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
     if (!start_walk<Constraint>(scene, collector.pixel, seed, walk)) return;
     walk.throughput = weight;
     Trail trail = {};
-    Approach approach = {{0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f, 0.0f, false, false};
+    Approach approach = {
+        {0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f, 0.0f, false, false, false};
     for (;;) {
         const Vec3 to_source = scene.source_center - walk.vertex.point.position;
         const float budget = length_budget(collector, walk);
@@ -166,10 +170,8 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
         const Scatter scatter = draw_scatter(walk, seed);
         trail.leave(walk, scatter);
         const float pdf = connects && !is_refraction(bsdf, scatter.wi) ? survival * scatter.pdf : 0.0f;
-        const float behind = job.pool.max_depth > 1 && relays_light(job.pool, bsdf) && pdf > 0.0f
-                                 ? rival_share(approach.deep_rivals(), dot(bsdf.geometric, scatter.wi) / pdf,
-                                               reverse_pdf(job.pool, bsdf, scatter.wi, scatter.pdf))
-                                 : 0.0f;
+        const float behind = rivals_behind(job.pool, approach, bsdf, scatter, pdf);
+        approach.is_smooth = scatter.pdf == 0.0f;
         approach.from = walk.vertex.point.position;
         approach.value_before = walk.value;
         approach.light_paths = light_paths;

@@ -6,6 +6,7 @@
 // own: `Rivals::adjacent` for the split one vertex back, and `Rivals::beyond` for all farther ones.
 #pragma once
 #include "materials/bsdf.h"
+#include "materials/normals.h"
 
 // `area_pdf` is the density with which the other side would reach this vertex, and `direction_pdf` that with
 // which it would go on from there.
@@ -19,6 +20,19 @@ DEVICE bool relays_light(const BouncePool &pool, const Bsdf &bsdf)
 {
     return pool.feeds_reservoirs ? bsdf.connectable : bsdf.spreads;
 }
+
+// Light that has left a first bounce may also pass mirrors and glass, if a path from either side would do so
+// alike: neither needs its normal tilted. A reservoir could not hold such a path.
+DEVICE bool relays_smoothly(const BouncePool &pool, const Bsdf &bsdf, Vec3 wi)
+{
+    const float side = is_refraction(bsdf, wi) ? -1.0f : 1.0f;
+    return pool.max_depth > 1 && !pool.feeds_reservoirs &&
+           !needs_tilt(bsdf.shading, bsdf.geometric, bsdf.wo) &&
+           !needs_tilt(side * bsdf.shading, side * bsdf.geometric, wi);
+}
+
+// Each side counts the refractive index from its own end, so across glass they agree only from here.
+DEVICE bool is_in_open_air(float eta) { return fabsf(eta - 1.0f) < 1e-3f; }
 
 // The chance that a camera path goes on from a vertex. Source bounces serve diffuse surfaces well without it.
 DEVICE float camera_survival(const BouncePool &pool, const Bsdf &bsdf)
@@ -50,10 +64,26 @@ struct Approach {
     float beyond;
     bool from_relay;
     bool has_connected; // at some earlier vertex
+    bool is_smooth;     // it left `from` by a mirror or glass
 
     // Of the techniques for which the vertex is a source bounce that light goes on from.
     METHOD Rivals deep_rivals() const
     {
-        return {from_relay && bsdf_pdf > 0.0f ? light_paths / bsdf_pdf : 0.0f, beyond};
+        return {from_relay && bsdf_pdf > 0.0f ? light_paths / bsdf_pdf : 0.0f,
+                !is_smooth || is_in_open_air(eta) ? beyond : 0.0f};
     }
 };
+
+// `Approach::beyond` for the next vertex, times the cosine there. `pdf` is 0 unless light could spread back.
+DEVICE float rivals_behind(const BouncePool &pool, const Approach &approach, const Bsdf &bsdf,
+                           const Scatter &scatter, float pdf)
+{
+    if (pool.max_depth < 2) return 0.0f;
+    if (scatter.pdf == 0.0f)
+        return (approach.is_smooth || is_in_open_air(approach.eta)) && relays_smoothly(pool, bsdf, scatter.wi)
+                   ? approach.beyond * dot(bsdf.geometric, bsdf.wo)
+                   : 0.0f;
+    if (!(pdf > 0.0f && relays_light(pool, bsdf))) return 0.0f;
+    return rival_share(approach.deep_rivals(), dot(bsdf.geometric, scatter.wi) / pdf,
+                       reverse_pdf(pool, bsdf, scatter.wi, scatter.pdf));
+}

@@ -72,7 +72,8 @@ struct SourceBounce {
     Rivals rivals;
     uint8 depth;
     uint8 relays;
-    uint8 is_plain; // diffuse alone: `power` has its cosine and `rivals` its density, so it needs no BSDF
+    uint8 is_specular; // the light has passed a mirror or glass
+    uint8 is_plain;    // diffuse alone: `power` has its cosine and `rivals` its density, so it needs no BSDF
 };
 
 // What only a bounce that is not plain, or a reservoir, needs to know.
