@@ -91,9 +91,9 @@ def _api_overhead() -> float:
         DATA / "cornell_laser.blend", DATA / "cornell_laser-gated.toml", Settings(samples=1, device="cpu")
     )
     times = []
-    for index in range(200):
-        with _Stopwatch((CpuDevice, "launch")) as kernels:
-            start = time.perf_counter()
+    with _Stopwatch((CpuDevice, "launch")) as kernels:
+        for index in range(300):
+            start, kernels.seconds = time.perf_counter(), 0.0
             simulation.aim_at((index / 1000, 1, 1.7))
             simulation.render()
             times.append(time.perf_counter() - start - kernels.seconds)
@@ -130,9 +130,9 @@ def _grown_alone(**sizes: int) -> list[float]:
 def speed(large: LargeScenes) -> str:
     """Everything but noise."""
     rows = _first_frames(large.textured) if large.textured else []
-    case = cornell("cornell_laser-gated", 128)
+    case = cornell("cornell_laser-gated", 256)
     one, two = (
-        min(case.render(samples=24, threads=n, device="cpu").metadata["render_seconds"] for _ in range(3))
+        min(case.render(samples=6, threads=n, device="cpu").metadata["render_seconds"] for _ in range(3))
         for n in (1, 2)
     )
     rows.append(("Two threads against one", f"{one / two:.2f} x"))

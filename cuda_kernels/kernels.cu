@@ -1,4 +1,5 @@
 // All light transport. The file that includes this one has included a header from targets/.
+#include "lights/caustics.h"
 #include "lights/laser.h"
 #include "lights/source_bounce.h"
 #include "paths/path_tracer.h"

@@ -48,6 +48,25 @@ def test_light_paths_through_mirrors_and_glass_are_unbiased(name):
         assert_unbiased(tested[:, gate], reference[:, gate], limit=0.01)
 
 
+def test_a_patch_beside_the_source_makes_no_fireflies_through_glass():
+    scene = box_scene(block(GLASS, (0.3, 0, 0), (0.03, 0.9, 0.9), angle=0), light=(0.98, 0, 0))
+    one, many = (
+        runs(
+            scene,
+            replace(GATE, width_m=4.0),
+            16,
+            method="path",
+            init=init,
+            samples=64,
+            indirect_only=True,
+            max_bounces=4,
+        )
+        for init in ("source", "bidirectional")
+    )
+    # The wall that only that patch lights.
+    assert many[..., :6].var(axis=0).mean() < one[..., :6].var(axis=0).mean() / 20
+
+
 def test_a_doppler_spectrum_is_unbiased():
     moving = replace(block(), pose=placed((-0.35, 0.2, -0.45), 0.4, velocity=(0.3, -1.0, 0)))
     scene = box_scene(moving)

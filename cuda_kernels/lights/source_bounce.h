@@ -17,7 +17,7 @@ struct LightWalk {
     float power; // per unit of the vertex's BSDF times cosine
     float value, eta;
     Rivals rivals;
-    bool is_specular;
+    uint8 specular;
 };
 
 // Ends at the next surface, and returns the cosine there, or 0 if there is none.
@@ -50,7 +50,7 @@ DEVICE bool leave_emitter(const Scene &scene, PathSeed seed, LightWalk &walk)
     if (!(emitted.intensity > 0.0f && emitted.pdf > 0.0f)) return false;
     walk.depth = 0;
     walk.eta = 1.0f;
-    walk.is_specular = false;
+    walk.specular = SPECULAR_NEVER;
     walk.value = Constraint::of_beam(emitter);
     float distance;
     const float cosine =
@@ -75,6 +75,7 @@ DEVICE LightStep spread_light(const Scene &scene, const BouncePool &pool, Vec2 u
 {
     Bsdf &bsdf = walk.vertex.bsdf;
     if (!relays_light(pool, bsdf) || !is_in_open_air(walk.eta)) return {};
+    if (walk.specular == SPECULAR_LAST) walk.specular = SPECULAR_EARLIER;
     const Vec3 toward = bsdf.wo;
     // A camera path may come from anywhere in the hemisphere, whatever the shading normal is.
     bsdf.shading = bsdf.geometric;
@@ -113,7 +114,7 @@ DEVICE LightStep deflect_light(const Scene &scene, const BouncePool &pool, uint 
         refracts ? lobe.refraction_weight * (1.0f - fresnel) * cos_in / (square(scatter.eta) * cos_out)
                  : lobe.weight * fresnel;
     walk.eta *= scatter.eta;
-    walk.is_specular = true;
+    walk.specular = SPECULAR_LAST;
     return {
         scatter.wi, seen * dot(bsdf.geometric, scatter.wi) / chance, {0.0f, walk.rivals.beyond * arriving}};
 }
@@ -151,9 +152,9 @@ DEVICE SourceBounce bounce_of(const BouncePool &pool, const LightWalk &walk)
     const Bsdf &bsdf = walk.vertex.bsdf;
     const Point &point = walk.vertex.point;
     SourceBounce bounce = {
-        point.position,   point.velocity,      bsdf.geometric, point.margin,      walk.value,
-        walk.power,       bsdf.diffuse,        walk.rivals,    uint8(walk.depth), relays_light(pool, bsdf),
-        walk.is_specular, bsdf.lobe_count == 0};
+        point.position, point.velocity,      bsdf.geometric, point.margin,      walk.value,
+        walk.power,     bsdf.diffuse,        walk.rivals,    uint8(walk.depth), relays_light(pool, bsdf),
+        walk.specular,  bsdf.lobe_count == 0};
     if (bounce.is_plain) {
         const float cosine = fmaxf(dot(bsdf.shading, bsdf.wo), 0.0f);
         bounce.power *= cosine;
@@ -198,6 +199,7 @@ DEVICE void trace_source_bounces(const BounceJob &job, uint index)
             const SourceBounce bounce = bounce_of(pool, walk);
             if (!is_positive_finite(bounce.power)) break;
             if (walk.depth > 1 && !(bounce.relays && is_in_open_air(walk.eta))) continue;
+            if (walk.depth > pool.max_depth && walk.specular != SPECULAR_LAST) break;
             const uint lane = found < BOUNCE_BLOCK ? found : to_index(random.bits(), found + 1);
             ++found;
             if (lane >= BOUNCE_BLOCK) continue;
@@ -206,7 +208,8 @@ DEVICE void trace_source_bounces(const BounceJob &job, uint index)
             walk.origin.sketch = sketch_of(walk.vertex.bsdf);
             pool.origins[first + lane] = walk.origin;
             place_in_pool(pool, index, lane, walk.vertex.point, walk.value);
-        } while (walk.depth < pool.max_depth && bounce_light<Constraint>(scene, pool, seed, walk));
+        } while (walk.depth < pool.max_depth + pool.shows_caustics &&
+                 bounce_light<Constraint>(scene, pool, seed, walk));
     }
     for (uint lane = found; lane < BOUNCE_BLOCK; ++lane) {
         pool.bounces[first + lane].power = 0.0f;

@@ -45,8 +45,8 @@ struct BounceRater {
         const float score = here * there * bounce.power /
                             (light_paths * squared * (squared / coupling) +
                              rival_share(bounce.rivals, survival * peaking, 0.2f));
-        return fmaxf(score, 0.0f) *
-               float((landing > 0.0f) & (bounce.depth <= max_depth) & (bounce.is_specular <= takes_specular));
+        return fmaxf(score, 0.0f) * float((landing > 0.0f) & (bounce.depth <= max_depth) &
+                                          (takes_specular | (bounce.specular == SPECULAR_NEVER)));
     }
 };
 

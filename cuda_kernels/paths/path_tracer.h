@@ -105,6 +105,15 @@ DEVICE_CALL void connect_through_ellipsoid(Collector &collector, const Walk &wal
         });
 }
 
+// Per area, of a pixel's ray landing on the walk's first vertex.
+DEVICE float pixel_pdf(const Camera &camera, const Walk &walk)
+{
+    const Bsdf &bsdf = walk.vertex.bsdf;
+    return radiance_per_intensity(camera, project(camera, walk.vertex.point.position),
+                                  walk.arrival.distance) *
+           dot(bsdf.geometric, bsdf.wo);
+}
+
 // What is left of the latest window for the way from here to the middle of the sources.
 DEVICE float length_budget(const Collector &collector, const Walk &walk)
 {
@@ -131,7 +140,7 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
     walk.throughput = weight;
     Trail trail = {};
     Approach approach = {
-        {0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f, 0.0f, false, false, false};
+        {0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta, 0.0f, 0.0f, 0.0f, 0.0f, false, false, false};
     for (;;) {
         const Vec3 to_source = scene.source_center - walk.vertex.point.position;
         const float budget = length_budget(collector, walk);
@@ -171,6 +180,10 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
         trail.leave(walk, scatter);
         const float pdf = connects && !is_refraction(bsdf, scatter.wi) ? survival * scatter.pdf : 0.0f;
         const float behind = rivals_behind(job.pool, approach, bsdf, scatter, pdf);
+        const float caustic = job.pool.shows_caustics && walk.depth == 1 && pdf > 0.0f
+                                  ? caustic_light_paths(job.pool, job.paths) / pixel_pdf(scene.camera, walk) *
+                                        dot(bsdf.geometric, scatter.wi) / pdf
+                                  : 0.0f;
         approach.is_smooth = scatter.pdf == 0.0f;
         approach.from = walk.vertex.point.position;
         approach.value_before = walk.value;
@@ -185,6 +198,7 @@ DEVICE void trace_path(Collector &collector, uint min_bounces, uint max_bounces,
         approach.eta = walk.eta;
         approach.bsdf_pdf = pdf * landing / square(walk.arrival.distance);
         approach.beyond = behind / landing;
+        approach.caustic = caustic / landing;
     }
 }
 

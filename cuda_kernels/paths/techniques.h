@@ -54,6 +54,12 @@ DEVICE float light_paths_among(const BouncePool &pool, uint bounces)
     return bounces * pool.paths_per_block * (1.0f / BOUNCE_BLOCK);
 }
 
+// For each of a pixel's `paths`.
+DEVICE float caustic_light_paths(const BouncePool &pool, uint paths)
+{
+    return float(pool.block_count) * pool.paths_per_block / paths;
+}
+
 // How a camera path has reached its vertex.
 struct Approach {
     Vec3 from;
@@ -62,6 +68,7 @@ struct Approach {
     float bsdf_pdf;     // per area; 0 if no other technique covers this step
     float light_paths;  // sampled at `from`
     float beyond;
+    float caustic; // joins `beyond` if this second vertex is a mirror or glass; see lights/caustics.h
     bool from_relay;
     bool has_connected; // at some earlier vertex
     bool is_smooth;     // it left `from` by a mirror or glass
@@ -81,7 +88,7 @@ DEVICE float rivals_behind(const BouncePool &pool, const Approach &approach, con
     if (pool.max_depth < 2) return 0.0f;
     if (scatter.pdf == 0.0f)
         return (approach.is_smooth || is_in_open_air(approach.eta)) && relays_smoothly(pool, bsdf, scatter.wi)
-                   ? approach.beyond * dot(bsdf.geometric, bsdf.wo)
+                   ? (approach.beyond + approach.caustic) * dot(bsdf.geometric, bsdf.wo)
                    : 0.0f;
     if (!(pdf > 0.0f && relays_light(pool, bsdf))) return 0.0f;
     return rival_share(approach.deep_rivals(), dot(bsdf.geometric, scatter.wi) / pdf,

@@ -51,6 +51,15 @@ struct TileJob {
     uint key;
 };
 
+struct CausticJob {
+    const Scene *scene;
+    BouncePool pool;
+    Windows windows;
+    Film film;
+    Splat *splats; // [bounce]
+    uint paths;    // per pixel; the film holds sums
+};
+
 struct NoiseJob {
     View view;
     float *noise; // [pixel]

@@ -60,6 +60,19 @@ struct Rivals {
     float beyond;
 };
 
+// Whether a light path has passed a mirror or glass.
+enum Specular {
+    SPECULAR_NEVER = 0,
+    SPECULAR_EARLIER = 1,
+    SPECULAR_LAST = 2,
+};
+
+struct Splat {
+    uint pixel;
+    float value;
+    float radiance;
+};
+
 // A vertex of a path from an emitter. It fills one cache line.
 struct SourceBounce {
     Vec3 position;
@@ -72,8 +85,8 @@ struct SourceBounce {
     Rivals rivals;
     uint8 depth;
     uint8 relays;
-    uint8 is_specular; // the light has passed a mirror or glass
-    uint8 is_plain;    // diffuse alone: `power` has its cosine and `rivals` its density, so it needs no BSDF
+    uint8 specular;
+    uint8 is_plain; // diffuse alone: `power` has its cosine and `rivals` its density, so it needs no BSDF
 };
 
 // What only a bounce that is not plain, or a reservoir, needs to know.
@@ -110,6 +123,7 @@ struct BouncePool {
     uint paths_per_block;
     uint max_depth;
     uint feeds_reservoirs;
+    uint shows_caustics; // they may then be one deeper than `max_depth`
     // Bounces tested at the first vertex of a camera path that can connect, and at its others: 1 or a
     // multiple of BOUNCE_BLOCK.
     uint tested_first;

@@ -30,6 +30,7 @@ CASES = {
         Settings(method="restir", temporal="on", bin_reuse=True),
     ),
     "confocal scan": (Sensor(measurement="transient", start_m=6.0, bins=8, source="confocal"), Settings()),
+    "Doppler spectrum": (Sensor(measurement="doppler_spectrum", source="flood"), Settings(init="bidirectional")),
     "Doppler gate": (
         Sensor(measurement="doppler_gated", center_mhz=(0.4,), width_mhz=0.1, source="laser", offset_m=(0.1, 0.6, 0.0)),
         Settings(method="restir", temporal="on"),

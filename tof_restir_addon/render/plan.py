@@ -82,9 +82,8 @@ def _choose_init(settings: Settings, windows: Windows, aim: Aim, note: Callable[
     if settings.method == "path":
         # Asked for by name, path tracing keeps its pixels' noise apart, which many shared bounces would not.
         return "ellipsoidal" if aim.share < _ELLIPSOIDAL_BELOW and not windows.is_velocity else "source"
-    # Paths by way of moving things, or of mirrors in a narrow gate, are found better by many cheap camera paths.
-    needs_camera_paths = aim.is_velocity or (aim.is_narrow and aim.is_shiny)
-    return "source" if needs_camera_paths or settings.max_bounces == 1 else "bidirectional"
+    # Paths by way of moving things are found better by many cheap camera paths.
+    return "source" if aim.is_velocity or settings.max_bounces == 1 else "bidirectional"
 
 
 def _is_shiny(material: Material) -> bool:

@@ -27,7 +27,9 @@ class Pool:
         block = constant("BOUNCE_BLOCK")
         self._task, self._latest = task, latest
         self._needs_trial = bounces.first > 1 and (bounces.depth > 1 or latest < math.inf)
-        blocks = bounces.count // block
+        blocks, feeds_reservoirs = bounces.count // block, use == "windows" and task.plan.needs_reservoirs
+        shows_caustics = bounces.depth > 1 and not feeds_reservoirs and task.stage.surfaces.may_be_smooth
+        self._splats = _scratch(task, use, "Splat", bounces.count) if shows_caustics else None
         #: Those of the kernels' BouncePool.
         self.members: dict[str, Any] = {
             "bounces": _scratch(task, use, "SourceBounce", bounces.count),
@@ -37,7 +39,8 @@ class Pool:
             "block_count": blocks,
             "paths_per_block": block if bounces.depth == 1 else block // 2,
             "max_depth": bounces.depth,
-            "feeds_reservoirs": use == "windows" and task.plan.needs_reservoirs,
+            "feeds_reservoirs": feeds_reservoirs,
+            "shows_caustics": shows_caustics,
             "connections": bounces.connections,
             "tested_first": bounces.first,
             "tested_later": bounces.later,
@@ -50,6 +53,15 @@ class Pool:
             self._needs_trial = False
             self.members["paths_per_block"] = self._paths_that_fill_a_block()
         self._trace(self.members)
+
+    def splat_caustics(self, film: dict[str, Any], windows: dict[str, Any], paths: int) -> None:
+        """It must follow every launch of camera paths, whose weights count on it."""
+        if self._splats:
+            task = self._task
+            job = {"scene": task.stage.buffer, "pool": self.members, "windows": windows, "film": film}
+            job |= {"splats": self._splats, "paths": paths}
+            task.launcher.run(f"caustics_{task.windows.constraint}", "CausticJob", self.members["block_count"], **job)
+            task.launcher.run("splat", "CausticJob", 1, **job)
 
     def _paths_that_fill_a_block(self) -> int:
         """From paths that are then thrown away, since a count that depended on the pool's own would bias it."""

@@ -138,8 +138,6 @@ class Sampler:
         film = {"windows": self._unshifted.buffer, "steady": self._steady.buffer if with_steady else None}
         film["direct"] = self.direct_light.buffer if self.direct_light else None
         members: dict[str, Any] = {}
-        if self._pool:
-            members["pool"] = self._pool.members
         if self._tiles:
             members["tiles"] = self._tiles.members
         members |= self._direct or {}
@@ -156,7 +154,7 @@ class Sampler:
                     "wide_reservoirs": reuse.wide.buffer,
                     "wide_paths": wide_paths,
                 }
-        self._trace(paths, film, self._uploaded_windows, key=self._key, first_path=self.paths, **members)
+        self._trace(paths, film, self._uploaded_windows, self._pool, key=self._key, first_path=self.paths, **members)
         for sums in filter(None, (self._unshifted, self.direct_light, self._steady if with_steady else None)):
             sums.count(paths, paths)
 
@@ -172,13 +170,15 @@ class Sampler:
                 paths,
                 {"steady": self._steady.buffer},
                 {},
+                self._steady_pool,
                 key=self._steady_key,
                 first_path=int(self._steady.weight),
-                pool=self._steady_pool.members if self._steady_pool else None,
             )
             self._steady.count(paths, paths)
 
-    def _trace(self, paths: int, film: dict[str, Any], windows: dict[str, Any], **members: Any) -> None:
+    def _trace(
+        self, paths: int, film: dict[str, Any], windows: dict[str, Any], pool: Pool | None, **members: Any
+    ) -> None:
         settings, film = self._settings, film | {"pixels": self._stage.pixels}
         is_aimed = self._plan.init == "ellipsoidal" and bool(windows)
         self._run(
@@ -188,11 +188,14 @@ class Sampler:
             paths,
             film=film,
             windows=windows,
+            pool=pool.members if pool else None,
             paths=paths,
             min_bounces=2 if settings.indirect_only else 1,
             max_bounces=settings.max_bounces,
             **members,
         )
+        if pool:
+            pool.splat_caustics(film, windows, paths)
         if self._stage.has_spots and not settings.indirect_only:
             self._run(
                 f"spots_{self._windows.constraint}",

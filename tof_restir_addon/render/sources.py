@@ -121,7 +121,7 @@ def trace_lasers(launcher: Launcher, scene: Buffer, lasers: Array, most_spots: i
         most_spots=most_spots,
     )
     spots = device.download(room, structs()["Emitter"]).reshape(len(lasers), most_spots)
-    return spots, float(device.download(lost).sum() / lasers["power"].sum())
+    return spots, sum(device.download(lost).tolist()) / sum(lasers["power"].tolist())
 
 
 def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> tuple[Array, float]:

@@ -101,7 +101,9 @@ def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sens
         emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights, surfaces.trees.bounds)
     emitter_buffer = device.upload(emitters)
     record["emitters"], record["emitter_count"] = emitter_buffer.address, len(emitters)
-    if len(emitters):
+    if len(emitters) == 1:
+        record["source_center"], record["source_lead"] = emitters["position"], emitters["beam_length"]
+    elif len(emitters):
         positions = emitters["position"]
         record["source_center"] = center = emitters["chance"] @ positions
         record["source_lead"] = (emitters["beam_length"] - np.sqrt(np.square(positions - center).sum(axis=1))).min()

@@ -25,6 +25,8 @@ class Surfaces:
     members: dict[str, Any]
     #: The fastest that any vertex moves, at most, in m/s.
     top_speed: float
+    #: False if no material can act as a perfect mirror or refractor.
+    may_be_smooth: bool
     #: Everything that `members` points into.
     trees: Trees
     arrays: "ArrayCache"
@@ -56,7 +58,9 @@ class MaterialTables:
         self._slots = [indices.setdefault(material, len(indices)) for palette in palettes for material in palette]
         self._materials = list(indices)
         self.first_slots = np.cumsum([0, *map(len, palettes)])
-        self.needs_albedos = any(c.kind != "diffuse" for material in self._materials for c in material.closures)
+        roughnesses = [c.roughness for material in self._materials for c in material.closures if c.kind != "diffuse"]
+        self.needs_albedos = bool(roughnesses)
+        self.may_be_smooth = any(roughness.source or roughness.constant < 0.02 for roughness in roughnesses)
 
     def upload(self, device: Device, arrays: ArrayCache) -> dict[str, Any]:
         materials: list[tuple[object, ...]] = []
@@ -168,7 +172,7 @@ class SurfaceUploader:
             }
         )
         arrays.forget_earlier()
-        self._last = scene, Surfaces(members, _top_speed(scene), trees, arrays)
+        self._last = scene, Surfaces(members, _top_speed(scene), materials.may_be_smooth, trees, arrays)
         return self._last[1]
 
     def _albedo_table(self) -> Buffer:

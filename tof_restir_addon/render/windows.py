@@ -50,7 +50,7 @@ class Windows:
     @property
     def end(self) -> float:
         """No greater value has any weight."""
-        return float(self.centers.max() + self.reach * self.width)
+        return float(max(self.centers.tolist()) + self.reach * self.width)
 
     def same_as(self, other: "Windows") -> bool:
         return self.width == other.width and np.array_equal(self.centers, other.centers)
@@ -60,21 +60,23 @@ class Windows:
 
     def upload(self, device: Device) -> dict[str, Any]:
         """The members of the kernels' Windows."""
-        low, high = self.centers - self.reach * self.width, self.centers + self.reach * self.width
+        reach = self.reach * self.width
+        edges = np.add.outer(self.centers, (-reach, reach))
         if self.is_row and self.shape == "box":
-            high[:-1] = low[1:]
+            edges[:-1, 1] = edges[1:, 0]
+        # An edge meant to be at 0 must be exactly there, because much light has exactly no Doppler shift.
+        edges[np.abs(edges) < 1e-6 * self.width] = 0.0
         items = records("Window", len(self))
         items["center"], items["width"] = self.centers, self.width if self.periods is None else self.periods
-        # An edge meant to be at 0 must be exactly there, because much light has exactly no Doppler shift.
-        items["low"], items["high"] = (np.where(np.abs(edge) < 1e-6 * self.width, 0.0, edge) for edge in (low, high))
+        items["low"], items["high"] = edges[:, 0], edges[:, 1]
         return {
             "items": device.upload(items),
             "count": len(self),
             "is_row": self.is_row,
             "shape": constant(f"WINDOW_{self.shape.upper()}"),
             "blur": self.blur,
-            "low": items["low"].min(),
-            "high": items["high"].max(),
+            "low": min(items["low"].tolist()),
+            "high": max(items["high"].tolist()),
         }
 
 
@@ -95,7 +97,7 @@ def windows_of(sensor: Sensor) -> Windows:
     )
     if sensor.applies("pulse_m") and sensor.pulse_m:
         windows = replace(windows, shape="pulsed_bin", blur=sensor.pulse_m / FWHM_PER_SIGMA / sensor.width)
-    farthest = np.abs(windows.centers).max()
+    farthest = unit * max(map(abs, sensor.centers))
     if windows.width < 1e-6 * farthest:
         raise InputError(
             f"a width of {sensor.width:g} is too narrow to resolve at {farthest / unit:g}: "
