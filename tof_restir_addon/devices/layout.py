@@ -1,7 +1,7 @@
 """The structs and enums of `cuda_kernels/shared/`, as NumPy sees them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from struct import Struct
 from typing import Any
@@ -74,39 +74,43 @@ def fill(target: Array, values: Mapping[str, Any]) -> None:
             target[member] = getattr(value, "address", value)
 
 
-_Writer = Callable[[bytearray, Any], None]
+#: For each member: its offset, `pack_into` if it is a number, such a table if it is a struct, and its type.
+_Members = dict[str, tuple[int, Any, "_Members | None", Any]]
 
 
-def _writer(dtype: np.dtype[Any], offset: int) -> _Writer:
-    if dtype.fields:
-        members = {name: _writer(member, offset + start) for name, (member, start, *_) in dtype.fields.items()}
-
-        def write_members(data: bytearray, values: Mapping[str, Any]) -> None:
-            for name, value in values.items():
-                if value is not None:
-                    members[name](data, value)
-
-        return write_members
-    if dtype.shape:
-
-        def write_array(data: bytearray, value: Any) -> None:
-            np.ndarray(dtype.shape, dtype.base, data, offset)[...] = value
-
-        return write_array
-    write = Struct(_CODES[dtype.str]).pack_into
-    if dtype.itemsize == 8:
-        return lambda data, value: write(data, offset, getattr(value, "address", value))
-    return lambda data, value: write(data, offset, value)
+def _members(dtype: np.dtype[Any], start: int = 0) -> _Members:
+    return {
+        name: (
+            start + offset,
+            Struct(_CODES[member.str]).pack_into if member.str in _CODES else None,
+            _members(member, start + offset) if member.fields else None,
+            member,
+        )
+        for name, (member, offset, *_) in (dtype.fields or {}).items()
+    }
 
 
 @cache
-def _packer(struct: str) -> _Writer:
-    return _writer(structs()[struct], 0)
+def _members_of(struct: str) -> _Members:
+    return _members(structs()[struct])
+
+
+def _write(data: bytearray, members: _Members, values: Mapping[str, Any]) -> None:
+    for name, value in values.items():
+        if value is None:
+            continue
+        offset, write_number, nested, dtype = members[name]
+        if write_number:
+            write_number(data, offset, getattr(value, "address", value))
+        elif nested:
+            _write(data, nested, value)
+        else:
+            np.ndarray(dtype.shape, dtype.base, data, offset)[...] = value
 
 
 def pack(struct: str, **values: Any) -> Array:
     """One record, as `fill` would set it. Every launch needs one, and this is several times as fast."""
     dtype = structs()[struct]
     data = bytearray(dtype.itemsize)
-    _packer(struct)(data, values)
+    _write(data, _members_of(struct), values)
     return np.frombuffer(data, dtype)

@@ -9,7 +9,7 @@ from ..devices.layout import pack
 from ..errors import RenderCancelledError
 
 _SLICE_SECONDS = 0.1
-_FIRST_SLICE_WORK = 1 << 14
+_FIRST_SLICE_WORK, _SMALLEST_SLICE = 1 << 14, 64
 # Bounds the harm when cheap pixels, such as an empty sky, are followed by dear ones.
 _MOST_WORK_PER_LANE = {"cpu": 1 << 16, "cuda": 1 << 23}
 
@@ -32,12 +32,14 @@ class Launcher:
     def run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
         """Runs `kernel` on `items` items, with a struct `job` of these members as its argument."""
         argument = pack(job, **members)
+        if 0 < items <= _SMALLEST_SLICE and not self.is_cancelled():
+            return self.device.launch(kernel, argument, 0, items)
         first = 0
         while first < items:
             if self.is_cancelled():
                 raise RenderCancelledError("the render was cancelled")
             work = self._slice_work.get(kernel, _FIRST_SLICE_WORK)
-            end = min(first + max(int(work / work_per_item), 64), items)
+            end = min(first + max(int(work / work_per_item), _SMALLEST_SLICE), items)
             start = time.perf_counter()
             self.device.launch(kernel, argument, first, end)
             rate = (end - first) * work_per_item / max(time.perf_counter() - start, 1e-6)

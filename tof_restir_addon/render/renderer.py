@@ -97,6 +97,7 @@ class Renderer:
         self._tools: tuple[tuple[object, ...], Launcher, SurfaceUploader] | None = None
         self._history: History | None = None
         self._last_stage: Stage | None = None
+        self._last_plan: tuple[tuple[object, ...], Plan] | None = None
 
     def forget_history(self) -> None:
         self._history = None
@@ -128,7 +129,7 @@ class Renderer:
         if history:
             plan, workspace = history.plan, history.workspace
         else:
-            plan = self._fitting_plan(launcher.device, stage, windows, settings, monitor)
+            plan = self._plan_for(launcher.device, stage, windows, settings, monitor)
             if plan.init == "ellipsoidal" and not stage.surfaces.trees.has_bvh:
                 launcher, stage = self.stage(scene, sensor, replace(settings, init=plan.init), monitor)
             workspace = Workspace(launcher, plan, stage.pixels, len(windows)) if plan.needs_reservoirs else None
@@ -191,6 +192,13 @@ class Renderer:
         if selection.fallback_reason:
             monitor.note(f"rendering on the CPU, because {selection.fallback_reason}")
         return selection.device
+
+    def _plan_for(self, device: Device, stage: Stage, windows: Windows, settings: Settings, monitor: Monitor) -> Plan:
+        """The last plan holds while only a source or the windows' places change."""
+        grounds = (stage.sight, stage.top_speed, bool(stage.scan), settings, windows.kind)
+        if not self._last_plan or self._last_plan[0] != grounds:
+            self._last_plan = grounds, self._fitting_plan(device, stage, windows, settings, monitor)
+        return self._last_plan[1]
 
     @staticmethod
     def _fitting_plan(device: Device, stage: Stage, windows: Windows, settings: Settings, monitor: Monitor) -> Plan:

@@ -48,6 +48,11 @@ class Windows:
         return 0.5 + self.blur if self.shape == "kernel_bin" else _REACH[self.shape]
 
     @property
+    def kind(self) -> tuple[object, ...]:
+        """All but their places."""
+        return len(self), self.width, self.shape, self.is_row, self.is_velocity
+
+    @property
     def end(self) -> float:
         """No greater value has any weight."""
         return float(max(self.centers.tolist()) + self.reach * self.width)
