@@ -86,7 +86,8 @@ def _first_frames(path: Path) -> list[tuple[str, str]]:
     ]
 
 
-def _api_overhead() -> float:
+def _api_overhead() -> list[float]:
+    """Seconds of a frame beyond its `render_seconds`, and outside its kernels."""
     simulation = Simulation(
         DATA / "cornell_laser.blend", DATA / "cornell_laser-gated.toml", Settings(samples=1, device="cpu")
     )
@@ -95,9 +96,9 @@ def _api_overhead() -> float:
         for index in range(300):
             start, kernels.seconds = time.perf_counter(), 0.0
             simulation.aim_at((index / 1000, 1, 1.7))
-            simulation.render()
-            times.append(time.perf_counter() - start - kernels.seconds)
-    return float(np.median(times))
+            sampling = simulation.render().metadata["render_seconds"]
+            times.append(time.perf_counter() - start - np.array([sampling, kernels.seconds]))
+    return list(np.median(times, axis=0))
 
 
 def _grown(
@@ -131,12 +132,14 @@ def speed(large: LargeScenes) -> str:
     """Everything but noise."""
     rows = _first_frames(large.textured) if large.textured else []
     case = cornell("cornell_laser-gated", 256)
-    one, two = (
-        min(case.render(samples=6, threads=n, device="cpu").metadata["render_seconds"] for _ in range(3))
-        for n in (1, 2)
-    )
-    rows.append(("Two threads against one", f"{one / two:.2f} x"))
-    rows.append(("`Simulation.render` outside the kernels, 64 x 64", f"{1e3 * _api_overhead():.2f} ms a frame"))
+    # By turns, so that a busy spell of the machine slows both.
+    turns = [
+        [case.render(samples=4, threads=n, device="cpu").metadata["render_seconds"] for n in (1, 2)] for _ in range(7)
+    ]
+    rows.append(("Two threads against one", f"{np.median([one / two for one, two in turns]):.2f} x"))
+    beyond, outside = _api_overhead()
+    rows.append(("`Simulation` at 64 x 64: a new aim and a frame, beyond its sampling time", f"{1e3 * beyond:.2f} ms"))
+    rows.append(("The same, with the Python between the sampling's kernels", f"{1e3 * outside:.2f} ms"))
     base = _grown_alone()
     for name, size in {"triangles": 100_000, "instances": 1000, "pixels": 40_960, "bins": 320, "frames": 10}.items():
         seconds, memory = _grown_alone(**{name: size})

@@ -4,7 +4,6 @@ A network learns the obstacle's position from clean histograms of the floor. A c
 its noisy frames' estimates are averaged, and a route is planned around the result.
 """
 
-import argparse
 import json
 import time
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from experiment import read_options
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle as Patch
 from numpy.typing import NDArray
@@ -163,42 +163,34 @@ def draw(path: Path, drives: dict[str, list[dict[str, Any]]]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path, help="for navigation.png and navigation.json")
-    parser.add_argument("--size", choices=SIZES, default="default", help="the paper's size is meant for a GPU")
-    parser.add_argument("--seconds", type=float, help="for each frame, in place of the size's")
-    parser.add_argument("--samples", type=int, help="paths per pixel in place of a time, for a repeatable result")
-    parser.add_argument("--seed", type=int, default=0)
-    options, started = parser.parse_args(), time.perf_counter()
-    size = SIZES[options.size]
-    budget = 0.0 if options.samples else options.seconds or size.seconds
-    try:
-        settings = Settings(samples=options.samples or 0, time_limit_s=budget, seed=options.seed, max_bounces=4)
-        options.folder.mkdir(parents=True, exist_ok=True)
-    except (ValueError, OSError) as error:
-        parser.error(str(error))
-
+    folder, size, settings = read_options(__doc__, SIZES, max_bounces=4)
+    started = time.perf_counter()
     build_scene()
     simulation = Simulation(sensor=replace(SENSOR, resolution=(size.pixels,) * 2), settings=settings)
-    locator = train(simulation, size, options.seed)
+    locator = train(simulation, size, settings.seed)
     drives: dict[str, list[dict[str, Any]]] = {method: [] for method in METHODS}
     for x, seed, method in tqdm(list(product(size.obstacles, range(size.seeds), METHODS)), "driving", unit=" drives"):
         # As in the paper, only the frame before is reused. All three get the candidates that `path` has by default.
         temporal = "off" if method == "path" else "on"
         simulation.settings = replace(
-            settings, method=method, init="source", temporal=temporal, spatial_reuse="off", seed=options.seed + 1 + seed
+            settings,
+            method=method,
+            init="source",
+            temporal=temporal,
+            spatial_reuse="off",
+            seed=settings.seed + 1 + seed,
         )
         drives[method].append(drive(simulation, locator, x, size.frames))
 
-    draw(options.folder / "navigation.png", drives)
+    draw(folder / "navigation.png", drives)
     figures = {method: summary_of(runs) for method, runs in drives.items()}
-    (options.folder / "navigation.json").write_text(json.dumps(figures, indent=2))
+    (folder / "navigation.json").write_text(json.dumps(figures, indent=2))
     for method, row in figures.items():
         print(
             f"{method:6} mean error {row['mean_error']:.3f} m, worst {row['worst_error']:.3f} m, "
             f"{row['collisions']} of {row['drives']} routes collide, at {1e3 * row['seconds']:.1f} ms a frame"
         )
-    print(f"{options.folder / 'navigation.png'}, in {time.perf_counter() - started:.0f} s")
+    print(f"{folder / 'navigation.png'}, in {time.perf_counter() - started:.0f} s")
 
 
 if __name__ == "__main__":

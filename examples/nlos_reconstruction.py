@@ -5,7 +5,6 @@ one voxel form an ellipse. With the laser on that ellipse, light from the voxel 
 time, so the voxel's score is the geometric mean of the pixels along it.
 """
 
-import argparse
 import json
 import time
 from dataclasses import dataclass, replace
@@ -13,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from experiment import read_options
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from numpy.typing import NDArray
 from sets import add_polygon, new_scene
 from tqdm import tqdm
 
-from tof_restir import Sensor, Settings, Simulation
+from tof_restir import Sensor, Simulation
 
 Array = NDArray[Any]
 
@@ -158,21 +158,8 @@ def draw(path: Path, truth: Array, results: dict[str, dict[str, Any]]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path, help="for reconstruction.png and reconstruction.json")
-    parser.add_argument("--size", choices=SIZES, default="default", help="the paper's size is meant for a GPU")
-    parser.add_argument("--seconds", type=float, help="for each frame, in place of the size's")
-    parser.add_argument("--samples", type=int, help="paths per pixel in place of a time, for a repeatable result")
-    parser.add_argument("--seed", type=int, default=0)
-    options, started = parser.parse_args(), time.perf_counter()
-    size = SIZES[options.size]
-    budget = 0.0 if options.samples else options.seconds or size.seconds
-    try:
-        settings = Settings(samples=options.samples or 0, time_limit_s=budget, seed=options.seed, max_bounces=2)
-        options.folder.mkdir(parents=True, exist_ok=True)
-    except (ValueError, OSError) as error:
-        parser.error(str(error))
-
+    folder, size, settings = read_options(__doc__, SIZES, max_bounces=2)
+    started = time.perf_counter()
     # One dark pixel costs a geometric mean more than noise does, so the reuse reaches farther than by default.
     settings = replace(settings, spatial_rounds=3, neighbors=3, radius_px=7, confidence_cap=8)
     build_scene()
@@ -192,12 +179,12 @@ def main() -> None:
             iou = float((occupied(scores) & truth).sum() / (occupied(scores) | truth).sum())
             results[name] = {"image": image, "scores": scores, "iou": iou, "seconds": seconds}
 
-    draw(options.folder / "reconstruction.png", truth, results)
+    draw(folder / "reconstruction.png", truth, results)
     figures = {name: {key: result[key] for key in ("iou", "seconds")} for name, result in results.items()}
-    (options.folder / "reconstruction.json").write_text(json.dumps(figures, indent=2))
+    (folder / "reconstruction.json").write_text(json.dumps(figures, indent=2))
     for name, result in results.items():
         print(f"{name:12} IoU {result['iou']:.2f} at {1e3 * result['seconds']:.1f} ms a frame")
-    print(f"{options.folder / 'reconstruction.png'}, in {time.perf_counter() - started:.0f} s")
+    print(f"{folder / 'reconstruction.png'}, in {time.perf_counter() - started:.0f} s")
 
 
 if __name__ == "__main__":

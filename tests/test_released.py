@@ -41,8 +41,9 @@ def public_names():
     return names | {f"operator {name}" for name in dir(bpy.ops.tof_restir)}
 
 
-def test_every_released_name_still_exists(scene):
-    assert set((RELEASED / "names.txt").read_text().splitlines()) - public_names() == set()
+@pytest.mark.parametrize("names", ["names.txt", "names_added_in_0.2.txt"])
+def test_every_released_name_still_exists(scene, names):
+    assert set((RELEASED / names).read_text().splitlines()) - public_names() == set()
 
 
 def test_a_released_blend_and_preset_open_whole(scene):
