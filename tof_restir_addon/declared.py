@@ -1,6 +1,5 @@
 """Settings that are declared once. Checks, TOML keys, Blender properties and the reference follow from that."""
 
-import copy
 import dataclasses
 import difflib
 import math
@@ -105,7 +104,8 @@ def check_settings(owner: Any) -> None:
 
 def with_values(owner: T, **values: object) -> T:
     """A quick `replace` that checks only these values, so only for fields that no rule ties to another."""
-    changed, fields = copy.copy(owner), type(owner).__dataclass_fields__  # type: ignore[attr-defined]
+    changed, fields = object.__new__(type(owner)), type(owner).__dataclass_fields__  # type: ignore[attr-defined]
+    vars(changed).update(vars(owner))
     vars(changed).update({name: fields[name].metadata["setting"].check(name, value) for name, value in values.items()})
     return changed
 

@@ -17,7 +17,7 @@ from .render.frame import Frame
 from .render.renderer import Monitor, Renderer
 from .render.settings import Settings
 from .scene.assembly import looking_at
-from .scene.model import Pose
+from .scene.model import Pose, Scene
 from .sensor.model import Sensor
 from .sensor.presets import load_sensor
 
@@ -32,7 +32,7 @@ def _array(name: str, values: ArrayLike, shape: tuple[int, ...] = (3,)) -> Array
         array = np.array(values, np.float64)
     except (TypeError, ValueError):
         array = np.zeros(0)
-    if array.shape != shape or not np.isfinite(array).all():
+    if array.shape != shape or not all(map(math.isfinite, array.flat)):
         raise InputError(f"{name} must be {' x '.join(map(str, shape))} finite numbers, not {values!r}")
     return array
 
@@ -72,10 +72,13 @@ class Simulation:
     def render(self) -> Frame:
         if self.sensor.channel != self._channel:
             raise InputError("the sensor's channel is baked into the materials; make a new Simulation for another")
-        scene = replace(self._scene, camera=self._lens.camera_for(self.sensor))
-        frame = self._renderer.render(scene, self.sensor, self.settings, self.frame, self._monitor)
+        frame = self._renderer.render(self._viewed(), self.sensor, self.settings, self.frame, self._monitor)
         self.frame += 1
         return frame
+
+    def _viewed(self) -> Scene:
+        scene = self._scene
+        return Scene(scene.meshes, scene.palettes, scene.instances, scene.lights, self._lens.camera_for(self.sensor))
 
     def go_to(self, frame: int) -> None:
         """Takes the scene from this frame of Blender's timeline. That replaces any poses set by hand."""
@@ -88,8 +91,7 @@ class Simulation:
 
     def fit_window(self) -> None:
         """Moves the sensor's gate or bins to where the light is."""
-        scene = replace(self._scene, camera=self._lens.camera_for(self.sensor))
-        self.sensor = fit_window(self._renderer, scene, self.sensor, self.settings, self._monitor)
+        self.sensor = fit_window(self._renderer, self._viewed(), self.sensor, self.settings, self._monitor)
 
     def aim_at(self, target: ArrayLike) -> None:
         """Turns the sensor's own laser or flood towards a point."""

@@ -20,16 +20,30 @@ _PASSES = {
 
 
 class Sight:
-    def __init__(self, launcher: Launcher, scene: Buffer, camera: Camera) -> None:
+    def __init__(self, launcher: Launcher, scene: Buffer, camera: Camera, record: Array) -> None:
         (width, height), truth_type = camera.resolution, structs()["GroundTruth"]
         self._camera = camera
+        #: The kernels' Scene without its sources.
+        self.record = record
+        self._is_asked_again = False
         self.buffer = launcher.device.allocate(width * height * truth_type.itemsize)
         launcher.run("ground_truth", "TruthJob", width * height, scene=scene, truth=self.buffer)
         #: The kernels' GroundTruth, of shape (height, width).
         self.truth: Array = launcher.device.download(self.buffer, truth_type).reshape(height, width)
 
     def passes(self) -> dict[str, Floats]:
+        """New arrays each time. Gathering them is slow, so a sight that serves several frames keeps a copy."""
+        if self._is_asked_again:
+            return {name: image.copy() for name, image in self._kept_passes.items()}
+        self._is_asked_again = True
+        return self._gather_passes()
+
+    def _gather_passes(self) -> dict[str, Floats]:
         return {name: self.truth[member].copy() for name, member in _PASSES.items()}
+
+    @cached_property
+    def _kept_passes(self) -> dict[str, Floats]:
+        return self._gather_passes()
 
     @cached_property
     def size_m(self) -> float:

@@ -130,7 +130,8 @@ def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> 
         axis = light.pose.to_world[:, 2]
         lasers[row] = light.pose.position, light.pose.velocity, axis / -max(math.hypot(*axis), 1e-30), light.strength
     spots, lost = trace_lasers(launcher, scene, lasers, _SPOTS_PER_LASER)
-    spots = spots[spots["strength"] > 0]
+    # A laser's spots come first in its row, and a slice is much quicker than a mask.
+    spots = spots[0, : np.count_nonzero(spots["strength"])] if len(lights) == 1 else spots[spots["strength"] > 0]
     spots["chance"] = spots["strength"]
     return spots, lost
 

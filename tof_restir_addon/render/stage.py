@@ -90,7 +90,8 @@ def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sens
     """The scene's camera already has the sensor's resolution and field of view. `sight` is its own, if known."""
     device, camera = launcher.device, scene.camera
     lights = pulsed_lights(scene, sensor)
-    record = pack("Scene", camera=_camera_members(camera), **surfaces.members)
+    unlit = sight.record if sight else pack("Scene", camera=_camera_members(camera), **surfaces.members)
+    record = np.frombuffer(bytearray(unlit.tobytes()), unlit.dtype)
     velocities = [pose.velocity for pose in (camera.pose, *(light.pose for light in lights))]
     top_speed = max(surfaces.top_speed, *(math.hypot(*velocity) for velocity in velocities))
     record["velocity_noise"] = 1e-5 * top_speed
@@ -98,7 +99,7 @@ def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sens
     if scan:
         emitters, warnings = scan.middle, scan.warnings
     else:
-        emitters, warnings = make_emitters(launcher, device.upload(record.copy()), lights, surfaces.trees.bounds)
+        emitters, warnings = make_emitters(launcher, device.upload(unlit), lights, surfaces.trees.bounds)
     emitter_buffer = device.upload(emitters)
     record["emitters"], record["emitter_count"] = emitter_buffer.address, len(emitters)
     if len(emitters) == 1:
@@ -108,5 +109,5 @@ def set_stage(launcher: Launcher, scene: Scene, surfaces: Surfaces, sensor: Sens
         record["source_center"] = center = emitters["chance"] @ positions
         record["source_lead"] = (emitters["beam_length"] - np.sqrt(np.square(positions - center).sum(axis=1))).min()
     buffer = device.upload(record)
-    sight = sight or Sight(launcher, buffer, camera)
+    sight = sight or Sight(launcher, buffer, camera, unlit)
     return Stage(scene, surfaces, emitters, buffer, emitter_buffer, sight, top_speed, warnings, lights, scan)

@@ -1,6 +1,5 @@
 """A sensor as the tables of a preset, and back."""
 
-import copy
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -111,7 +110,8 @@ def _applying(source: str, measurement: str, detector: str) -> dict[str, Setting
 
 def without_unused(sensor: Sensor) -> Sensor:
     """The sensor as its tables read back: with the default for each setting that does not apply."""
-    stored, values = copy.copy(_DEFAULTS), vars(sensor)
+    stored, values = object.__new__(Sensor), vars(sensor)
+    vars(stored).update(vars(_DEFAULTS))
     vars(stored).update({name: values[name] for name in _applying(sensor.source, sensor.measurement, sensor.detector)})
     return stored
 
