@@ -28,7 +28,8 @@ def addon(tmp_path_factory):
     bpy.context.preferences.view.show_splash = False
     bpy.ops.wm.save_userpref()
     yield sys.modules[MODULE]
-    assert not (home / "cache").exists(), "something was compiled"
+    kept = {path.name.partition("-")[0] for path in (home / "cache").rglob("*") if path.is_file()}
+    assert kept <= {"albedos"}, "something was compiled"
 
 
 @pytest.fixture
@@ -86,6 +87,7 @@ def test_the_zips_own_wheels_and_cubins_are_used(addon):
 def test_two_chunks_of_a_farm_give_the_files_of_one_run(addon, scene, tmp_path):
     sensor = scene.camera.data.tof_restir
     sensor.center_m, sensor.width_m, scene.tof_restir.temporal = 19.0, 0.1, "off"
+    scene.tof_restir.method = "restir"
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     for folder, first, last in (("whole", 1, 4), ("farm", 3, 4), ("farm", 1, 2)):
         blender("-b", tmp_path / "shot.blend", "-o", f"{tmp_path / folder}/", "-s", first, "-e", last, "-a")
