@@ -12,7 +12,7 @@ from ..devices.base import Buffer
 from ..devices.layout import fill, records, structs
 from ..scene.model import Camera
 from .launcher import Launcher
-from .sources import LOST_POWER, trace_lasers
+from .sources import LOST_POWER, set_chances, trace_lasers
 
 # Enough for a beam that passes a pane or a mirror on its way.
 _SPOTS_PER_PIXEL = 4
@@ -58,11 +58,8 @@ def make_scan(launcher: Launcher, record: Array, camera: Camera, power_w: float)
     device = launcher.device
     spots, lost = trace_lasers(launcher, device.upload(record.copy()), _lasers(camera, power_w), _SPOTS_PER_PIXEL)
     is_lit = spots["strength"] > 0
-    chance = spots["strength"] / np.maximum(spots["strength"].sum(axis=1, keepdims=True), 1e-37)
     counts = is_lit.sum(axis=1)
-    # A dim spot may be the only one whose light passes the gate, so some picks ignore power.
-    spots["chance"] = np.where(is_lit, 0.9 * chance + 0.1 / np.maximum(counts, 1)[:, None], 0)
-    spots["cumulative"] = spots["chance"].cumsum(axis=1)
+    set_chances(spots, spots["strength"])
     buffer = device.upload(spots)
 
     scenes = np.repeat(record, len(spots))

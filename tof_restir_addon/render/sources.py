@@ -136,6 +136,15 @@ def _laser_spots(launcher: Launcher, scene: Buffer, lights: Sequence[Light]) -> 
     return spots, lost
 
 
+def set_chances(emitters: Array, powers: Array) -> None:
+    """Of being picked among the emitters of their row. One without power is never picked."""
+    is_lit = powers > 0
+    by_power = powers / np.maximum(powers.sum(axis=-1, keepdims=True), 1e-37)
+    # A dim source may be the only one whose light passes the gate, so some picks ignore power.
+    chances = np.where(is_lit, 0.9 * by_power + 0.1 / np.maximum(is_lit.sum(axis=-1, keepdims=True), 1), 0)
+    emitters["chance"], emitters["cumulative"] = chances, chances.cumsum(axis=-1, dtype=np.float64)
+
+
 def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light], bounds: Array) -> tuple[Array, list[str]]:
     """The emitters, and any warnings. Lasers are traced through `scene`, which needs no emitters for that."""
     parts = [_lamp(light, bounds) for light in lights if light.kind != "laser"]
@@ -150,8 +159,6 @@ def make_emitters(launcher: Launcher, scene: Buffer, lights: Sequence[Light], bo
     emitters = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=structs()["Emitter"])
     if len(emitters) == 1:
         emitters["chance"] = emitters["cumulative"] = 1.0
-    elif len(emitters):
-        # A dim source may be the only one whose light passes the gate, so some picks ignore power.
-        chance = 0.9 * emitters["chance"] / emitters["chance"].sum() + 0.1 / len(emitters)
-        emitters["chance"], emitters["cumulative"] = chance, np.cumsum(chance, dtype=np.float64)
+    else:
+        set_chances(emitters, emitters["chance"])
     return emitters, warnings

@@ -104,8 +104,8 @@ def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
 
 @cache
 def _applying(source: str, measurement: str, detector: str) -> dict[str, Setting]:
-    types = {"source": source, "measurement": measurement, "detector": detector}
-    return {name: item for name, item in SENSOR_SETTINGS.items() if not item.types or types[item.table] in item.types}
+    sensor = Sensor(source=source, measurement=measurement, detector=detector)
+    return {name: declaration for name, declaration in SENSOR_SETTINGS.items() if sensor.applies(name)}
 
 
 def without_unused(sensor: Sensor) -> Sensor:
