@@ -7,8 +7,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,14 @@ from tof_restir.tof_restir_addon.devices.host_library import host_library
 from tof_restir.tof_restir_addon.devices.nvrtc import cached_kernels
 from tof_restir.tof_restir_addon.render.renderer import Monitor, Renderer
 from tof_restir.tof_restir_addon.render.surfaces import SurfaceUploader
+
+# Two things are compared by turns, so that a busy spell of the machine slows both.
+_TURNS = 21
+
+
+def _ratios(first: Sequence[float], second: Sequence[float]) -> str:
+    low, median, high = np.percentile(np.divide(first, second), [25, 50, 75])
+    return f"{median:.2f} x, quartiles {low:.2f} and {high:.2f}"
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -56,32 +65,55 @@ class _Stopwatch:
             setattr(owner, name, original)
 
 
+class _FirstSamples(Monitor):
+    """Notes when this engine, or Cycles, first has samples to show."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+
+    def progress(self, *state: object) -> None:
+        self.times.append(time.perf_counter())
+
+    def hear_cycles(self, status: str, *_: object) -> None:
+        if "Sample 1/1" in status:
+            self.progress()
+
+    def seconds_within(self, render: Callable[[], object]) -> float:
+        start, self.times = time.perf_counter(), []
+        render()
+        return self.times[0] - start
+
+
+def _with_moving_camera(path: Path) -> Any:
+    scene = open_blend(path)
+    scene.render.resolution_percentage = 10
+    scene.camera.driver_add("location", 0).driver.expression = "frame / 100"
+    return scene
+
+
 def _first_frames(path: Path) -> list[tuple[str, str]]:
     """One sample of a small image, so that nearly all the time is preparation."""
-    firsts, cycles, shares = [], [], []
-    for _ in range(3):
-        scene = open_blend(path)
-        scene.render.engine, scene.render.resolution_percentage = "CYCLES", 10
-        scene.cycles.samples, scene.cycles.use_denoising = 1, False
+    first, ours, cycles, shares = _FirstSamples(), [], [], []
+    for _ in range(_TURNS):
+        scene = _with_moving_camera(path)
+        scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 1, False
+        bpy.app.handlers.render_stats.append(first.hear_cycles)
         with blender_silenced():
-            cycles.append(_seconds(bpy.ops.render.render))
-        scene = open_blend(path)
-        scene.render.resolution_percentage = 10
-        scene.camera.driver_add("location", 0).driver.expression = "frame / 100"
+            cycles.append(first.seconds_within(bpy.ops.render.render))
+        scene = _with_moving_camera(path)
         with tempfile.TemporaryDirectory() as folder:
-            batch = Batch(
-                scene, Overrides(STAIRCASE_GATE, None, Path(folder), {"samples": 1, "device": "cpu"}), Monitor()
-            )
+            batch = Batch(scene, Overrides(STAIRCASE_GATE, None, Path(folder), {"samples": 1, "device": "cpu"}), first)
             with batch.running(), _Stopwatch((Exporter, "export"), (SurfaceUploader, "upload")) as watch:
-                firsts.append(_seconds(lambda: batch.render(1)))  # noqa: B023
-                first, watch.seconds = watch.seconds, 0.0
+                ours.append(first.seconds_within(partial(batch.render, 1)))
+                whole, watch.seconds = watch.seconds, 0.0
                 batch.render(2)
-        shares.append(watch.seconds / first)
+        shares.append(watch.seconds / whole)
     return [
         (
             "Textured staircase, opened file to first samples",
-            f"{np.median(firsts):.2f} s; Cycles {np.median(cycles):.2f} s",
+            f"{np.median(ours):.2f} s; Cycles {np.median(cycles):.2f} s",
         ),
+        ("That time over Cycles'", _ratios(ours, cycles)),
         ("Its export and upload when only the camera moved", f"{np.median(shares):.1%} of the first frame's"),
     ]
 
@@ -132,11 +164,11 @@ def speed(large: LargeScenes) -> str:
     """Everything but noise."""
     rows = _first_frames(large.textured) if large.textured else []
     case = cornell("cornell_laser-gated", 256)
-    # By turns, so that a busy spell of the machine slows both.
     turns = [
-        [case.render(samples=4, threads=n, device="cpu").metadata["render_seconds"] for n in (1, 2)] for _ in range(7)
+        [case.render(samples=4, threads=n, device="cpu").metadata["render_seconds"] for n in (1, 2)]
+        for _ in range(_TURNS)
     ]
-    rows.append(("Two threads against one", f"{np.median([one / two for one, two in turns]):.2f} x"))
+    rows.append(("Two threads against one", _ratios(*zip(*turns, strict=True))))
     beyond, outside = _api_overhead()
     rows.append(("`Simulation` at 64 x 64: a new aim and a frame, beyond its sampling time", f"{1e3 * beyond:.2f} ms"))
     rows.append(("The same, with the Python between the sampling's kernels", f"{1e3 * outside:.2f} ms"))

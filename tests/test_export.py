@@ -1,5 +1,7 @@
 """What Blender's geometry, cameras and lights become."""
 
+import threading
+
 import bpy
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from staging import Heard, add, add_camera, add_light, blenders_result, f12, flo
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.blender.export import Exporter
+from tof_restir.tof_restir_addon.render.tracer import TreeBuilder
 
 
 def exported(scene):
@@ -197,3 +200,43 @@ def test_what_is_unsupported_gets_a_stand_in_and_one_warning_by_name(scene):
     for names in (("Marble", "Veins"), ("Marble", "Photo", "gone.png"), ("Cartoon", "Toon"), ("Softbox",), ("Noon",)):
         assert sum(all(name in warning for name in names) for warning in warnings) == 1, names
     assert len(warnings) == 5
+
+
+@pytest.mark.parametrize("is_triangulated", [False, True])
+def test_a_vertex_that_is_not_finite_takes_only_its_own_triangles_with_it(scene, is_triangulated):
+    corners = [(x, y, 0) for x in range(4) for y in range(2)]
+    faces = [(i, i + 2, i + 3, i + 1)[: 3 if is_triangulated else 4] for i in (0, 2, 4)]
+    mesh = link("Strip", bpy.data.meshes.new("Strip")).data
+    mesh.from_pydata(corners, [], faces)
+    for face in mesh.polygons:
+        mesh.materials.append(None)
+        face.material_index, face.use_smooth = face.index, True
+    (whole,) = exported(scene).meshes
+    mesh.vertices[0].co.x = float("nan")
+    mesh.update()
+    (rest,) = exported(scene).meshes
+    assert np.isfinite(rest.positions).all() and 0 not in rest.triangles
+    assert rest.slots.tolist() == (rest.triangles.min(axis=1) // 2).tolist()
+    assert (rest.slots > 0).sum() == (whole.slots > 0).sum() > 0
+    assert rest.normals.shape == (len(rest.triangles), 3, 3)
+
+
+@pytest.mark.parametrize("tracer", ["auto", "portable"])
+@pytest.mark.parametrize("deforms", [False, True])
+def test_trees_that_are_built_during_the_export_serve_only_if_they_fit(scene, monkeypatch, tracer, deforms):
+    floor_scene()
+    ball = add("uv_sphere", segments=40, ring_count=20, location=(0, 0, 1))
+    if deforms:
+        ball.modifiers.new("Wave", "WAVE")
+    scene.tof_restir.ray_tracer = tracer
+    threads, add_trees = [], TreeBuilder._add_trees
+
+    def noting_the_thread(*arguments):
+        threads.append(threading.current_thread() is threading.main_thread())
+        add_trees(*arguments)
+
+    monkeypatch.setattr(TreeBuilder, "_add_trees", noting_the_thread)
+    foreseen = f12(5)
+    assert sorted(threads) == ([False, True, True] if deforms else [False])
+    monkeypatch.setattr(TreeBuilder, "foresee", lambda *arguments: None)
+    assert all(np.array_equal(foreseen[name], f12(5)[name]) for name in ("Range", "Steady"))

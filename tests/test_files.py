@@ -188,11 +188,11 @@ def test_reading_names_what_is_wrong(tmp_path, frame):
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, frame, monkeypatch):
-    def fill_the_disk(line):
+    def fill_the_disk(*band):
         raise OSError(28, "no space left")
 
     (tmp_path / "a.exr").write_bytes(b"old")
-    monkeypatch.setattr(scanlines, "_compressed", fill_the_disk)
+    monkeypatch.setattr(scanlines, "_chunks", fill_the_disk)
     with pytest.raises(InputError, match="no space left"):
         write_exr(tmp_path / "a.exr", {"Layer": frame})
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

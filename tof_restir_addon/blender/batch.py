@@ -103,8 +103,9 @@ class Batch:
     def render(self, frame: int) -> tuple[Path, dict[str, Any] | None]:
         """The frame's file and its metadata, or None where an existing file or another's claim was honoured."""
         scene, path = self._scene, frame_path(self.folder, frame)
-        with blender_silenced():
-            scene.frame_set(frame)
+        if (scene.frame_current, scene.frame_subframe) != (frame, 0) or scene.timeline_markers:
+            with blender_silenced():
+                scene.frame_set(frame)
         sensor = self._job.overrides.sensor_for(require_camera(scene))
         # Before Blender allocates its own picture, which it does without asking.
         require_memory(sensor.resolution or output_resolution(scene), sensor.plane_count)

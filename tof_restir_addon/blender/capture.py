@@ -38,7 +38,7 @@ class Capture(Job):
     def __init__(self, monitor: Monitor) -> None:
         registration.register()
         super().__init__(bpy.context.scene.name, monitor=monitor)
-        self._scene, self._exporter = bpy.context.scene, Exporter(monitor.warn)
+        self._scene, self._exporter = bpy.context.scene, Exporter(monitor.warn, images=self._images)
         self._channel: str | None = None
         self._captured: Captured | None = None
 

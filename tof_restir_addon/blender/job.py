@@ -5,6 +5,7 @@ Blender makes a new engine for each frame, so exported meshes, history and unwri
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..render.renderer import Monitor, Renderer
 from ..sensor.model import Sensor
 from .camera import border_of, require_camera
 from .export import Exporter
+from .images import ImageReader
 from .motion import SetTime
 from .output import apart_from_blenders, output_folder
 from .properties import fits_window, sensor_of, settings_of_scene
@@ -73,6 +75,7 @@ class Job:
         #: The path and the metadata of the last file written.
         self.written: tuple[Path, dict[str, Any]] | None = None
         self._views: dict[tuple[str, str], _View] = {}
+        self._images, self._has_started = ImageReader(), False
         self._unwritten: dict[Path, dict[str, Frame]] = {}
         self._claims: dict[Path, Claim] = {}
         self._said: set[str] = set()
@@ -89,6 +92,12 @@ class Job:
         if scene.name != self.scene_name:  # rendered for the compositor
             folder /= bpy.path.clean_name(scene.name)
         return folder if self.monitor else apart_from_blenders(folder, scene)
+
+    def expect_render(self) -> None:
+        """Blender is about to build its dependency graph, which leaves most cores idle."""
+        if not self._has_started:
+            self._has_started = True
+            self._images.guess()
 
     def render(self, depsgraph: Any, set_time: SetTime, monitor: Monitor, in_animation: bool) -> Frame | None:
         """Renders the depsgraph's view layer, and writes the frame's file once every layer is there."""
@@ -108,7 +117,7 @@ class Job:
 
         self._warn = monitor.warn
         if not (view := self._views.get((scene.name, layer))):
-            exporter = Exporter(lambda message: self._warn(message), self._is_unedited or in_animation)
+            exporter = Exporter(lambda message: self._warn(message), self._is_unedited or in_animation, self._images)
             view = self._views[scene.name, layer] = _View(exporter)
         if view.last_frame != scene.frame_current - 1:
             self._warm_up(view, depsgraph, set_time, monitor)
@@ -125,6 +134,7 @@ class Job:
             self._write(path)
 
     def close(self) -> None:
+        self._images.forget()
         for claim in self._claims.values():
             claim.release()
         for held in (self._claims, self._views, self._unwritten):
@@ -157,7 +167,8 @@ class Job:
         evaluated = camera.evaluated_get(depsgraph)
         sensor, fits = self.overrides.sensor_for(evaluated), not self.overrides.sensor and fits_window(evaluated.data)
         settings = settings_of_scene(depsgraph.scene_eval, **self.overrides.settings)
-        scene, _ = view.exporter.export(depsgraph, camera, sensor, set_time)
+        foresee = partial(view.renderer.foresee, settings, monitor)
+        scene, _ = view.exporter.export(depsgraph, camera, sensor, set_time, foresee)
         if fits:
             sensor = fit_window(view.renderer, scene, sensor, settings, monitor)
 

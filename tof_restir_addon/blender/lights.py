@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from ..scene.model import Light, Pose
+from .images import ImageReader
 from .node_cursor import Cursor
 from .node_values import ValueReader
 from .signals import in_channel
@@ -15,7 +16,7 @@ from .signals import in_channel
 _ANYWHERE = Pose(np.eye(3, 4))
 
 
-def _node_color(light: Any, warn: Callable[[str], None]) -> Any:
+def _node_color(light: Any, images: ImageReader, warn: Callable[[str], None]) -> Any:
     if not (light.node_tree and (bpy.app.version >= (5, 1) or light.use_nodes)):
         return 1.0
     output = light.node_tree.get_output_node("CYCLES")
@@ -23,7 +24,7 @@ def _node_color(light: Any, warn: Callable[[str], None]) -> Any:
     if not (at and at.is_linked and at.node.type == "EMISSION"):
         warn("has nodes other than one Emission, which are left out")
         return 1.0
-    reader = ValueReader(lambda node, problem: warn(f"has a node '{node.name}' that {problem}"))
+    reader = ValueReader(lambda node, problem: warn(f"has a node '{node.name}' that {problem}"), images)
     signals = [reader.read(at.input(name)) for name in ("Color", "Strength")]
     if any(signal.source for signal in signals):
         warn("has a texture, for which its mean stands in")
@@ -31,7 +32,9 @@ def _node_color(light: Any, warn: Callable[[str], None]) -> Any:
     return color * strength
 
 
-def export_light(obj: Any, channel: str, unit_m: float, report: Callable[[str], None]) -> Light | None:
+def export_light(
+    obj: Any, channel: str, unit_m: float, images: ImageReader, report: Callable[[str], None]
+) -> Light | None:
     """The light at the origin, or None if it does not emit the pulse."""
     light = obj.data
     if not light.tof_restir.emits:
@@ -40,7 +43,7 @@ def export_light(obj: Any, channel: str, unit_m: float, report: Callable[[str], 
     def warn(problem: str) -> None:
         report(f"light '{obj.name}' {problem}")
 
-    color = np.array(light.color) * _node_color(light, warn)
+    color = np.array(light.color) * _node_color(light, images, warn)
     if getattr(light, "use_temperature", False):
         color *= light.temperature_color
     watts = light.energy * 2.0 ** getattr(light, "exposure", 0.0) * float(in_channel(color, channel)[0])

@@ -78,7 +78,7 @@ def _lobe_count(closure: Closure) -> int:
 class _ShaderWalk:
     def __init__(self, material: Any, channel: str, baker: Baker, warn: Callable[[str], None]) -> None:
         self._name, self._channel, self._baker, self._warn = material.name, channel, baker, warn
-        self._values = ValueReader(self._warn_of)
+        self._values = ValueReader(self._warn_of, baker.reader)
         self._closures: list[Closure] = []
         self._passed = constant(0.0)
         self._normal_map: NormalMap | None = None

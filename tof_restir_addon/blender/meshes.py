@@ -1,7 +1,7 @@
 """Reads evaluated meshes into arrays."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _ATTRIBUTE_LAYOUTS = {
 }
 
 
-@dataclass(frozen=True)
-class MeshNeeds:
+class MeshNeeds(NamedTuple):
     """What a mesh's materials read of it."""
 
     slot_count: int
@@ -27,8 +26,7 @@ class MeshNeeds:
     channel: str
 
 
-@dataclass(frozen=True, eq=False)
-class Shape:
+class Shape(NamedTuple):
     """Enough of a mesh to tell how its vertices move."""
 
     positions: Floats
@@ -39,18 +37,16 @@ class Shape:
 
 
 def _array(collection: Any, name: str, width: int, dtype: type = np.float32) -> Array:
-    values: Array = np.empty(len(collection) * width, dtype)
-    collection.foreach_get(name, values)
-    return values.reshape(-1, width) if width > 1 else values
+    values: Array = np.empty((len(collection), width) if width > 1 else len(collection), dtype)
+    collection.foreach_get(name, values.ravel())
+    return values
 
 
 def read_shape(mesh: Any) -> Shape:
-    if not mesh.loops:
-        return Shape(np.zeros((0, 3), np.float32), np.zeros(0, np.int32))
     attributes = mesh.attributes
-    return Shape(
-        _array(attributes["position"].data, "vector", 3), _array(attributes[".corner_vert"].data, "value", 1, np.int32)
-    )
+    if (corners := attributes.get(".corner_vert")) is None or not len(corners := corners.data):
+        return Shape(np.zeros((0, 3), np.float32), np.zeros(0, np.int32))
+    return Shape(_array(attributes["position"].data, "vector", 3), _array(corners, "value", 1, np.int32))
 
 
 def read_velocity_attribute(mesh: Any) -> Floats | None:
@@ -60,11 +56,9 @@ def read_velocity_attribute(mesh: Any) -> Floats | None:
     return np.nan_to_num(_array(attribute.data, "vector", 3))
 
 
-def _uvs(mesh: Any, name: str, corners: Array) -> Floats | None:
-    layer = mesh.uv_layers.get(name) or next(
-        (layer for layer in mesh.uv_layers if layer.active_render), mesh.uv_layers.active
-    )
-    return _array(layer.uv, "vector", 2).take(corners, axis=0) if layer else None
+def _uv_layer(mesh: Any, name: str) -> Any:
+    layers = mesh.uv_layers
+    return layers.get(name) or next((layer for layer in layers if layer.active_render), layers.active)
 
 
 def _shades(mesh: Any, needs: MeshNeeds, places: dict[str, Array]) -> Floats | None:
@@ -77,46 +71,55 @@ def _shades(mesh: Any, needs: MeshNeeds, places: dict[str, Array]) -> Floats | N
     return shades
 
 
-def _triangulation(mesh: Any, with_faces: bool) -> tuple[Array, Array | None]:
-    """Each triangle's three corners, and its face."""
-    count = len(mesh.polygons)
-    if len(mesh.loops) == 3 * count:
-        return np.arange(3 * count, dtype=np.int32).reshape(-1, 3), np.arange(count) if with_faces else None
-    faces = _array(mesh.loop_triangle_polygons, "value", 1, np.int32) if with_faces else None
-    return _array(mesh.loop_triangles, "loops", 3, np.int32), faces
+class MeshReader:
+    """Reads the triangles at once, and what only shading needs on request.
 
+    Triangles with a vertex that is not finite are left out.
+    """
 
-def read_mesh(mesh: Any, shape: Shape, needs: MeshNeeds) -> Mesh:
-    """Triangles with a vertex that is not finite are left out."""
-    has_slots = needs.slot_count > 1 and "material_index" in mesh.attributes
-    corners, faces = _triangulation(mesh, with_faces=has_slots or needs.attribute is not None)
-    positions = shape.positions
-    if not np.isfinite(positions).all():
-        kept = np.isfinite(positions).all(axis=1)[shape.corners[corners]].all(axis=1)
-        corners, faces = corners[kept], None if faces is None else faces[kept]
-        positions = np.nan_to_num(positions, posinf=0, neginf=0)
-    triangles = shape.corners.take(corners).view(np.uint32)
-    if not len(triangles):
-        return Mesh(positions, triangles)
+    def __init__(self, mesh: Any, shape: Shape, needs: MeshNeeds) -> None:
+        self._mesh, self._needs, self._corner_count = mesh, needs, len(shape.corners)
+        #: Each triangle's three corners; None if the mesh has nothing but triangles, and they all count.
+        self._corners: Array | None = None
+        if self._corner_count != 3 * len(mesh.polygons):
+            self._corners = _array(mesh.loop_triangles, "loops", 3, np.int32)
+        self._kept: Array | slice = slice(None)
+        self._is_triangulated, positions = self._corners is None, shape.positions
+        if np.count_nonzero(np.isfinite(positions)) < positions.size:
+            self._kept = np.isfinite(positions).all(axis=1)[self._by_triangle(shape.corners)].all(axis=1)
+            self._corners = self._by_triangle(np.arange(self._corner_count))[self._kept]
+            positions = np.nan_to_num(positions, posinf=0, neginf=0)
+        self.bare = Mesh(positions, self._by_triangle(shape.corners).view(np.uint32))
 
-    normals = slots = shades = None
-    if mesh.normals_domain != "FACE" or mesh.has_custom_normals:
-        normals = _array(mesh.corner_normals, "vector", 3).take(corners, axis=0)
-    if faces is not None and has_slots:
-        indices = _array(mesh.attributes["material_index"].data, "value", 1, np.int32)
-        slots = np.clip(indices, 0, needs.slot_count - 1).take(faces).view(np.uint32)
-    if faces is not None and needs.attribute is not None:
-        shades = _shades(
-            mesh, needs, {"POINT": triangles, "CORNER": corners, "FACE": np.repeat(faces[:, None], 3, axis=1)}
-        )
-    return Mesh(
-        positions,
-        triangles,
-        normals,
-        None if needs.uv_map is None else _uvs(mesh, needs.uv_map, corners),
-        shades,
-        slots,
-    )
+    def shaded(self) -> Mesh:
+        """Only until the dependency graph is evaluated again."""
+        mesh, needs, triangles = self._mesh, self._needs, self.bare.triangles
+        if not len(triangles):
+            return self.bare
+        normals = uvs = shades = slots = None
+        if mesh.has_custom_normals or mesh.normals_domain != "FACE":
+            normals = self._by_triangle(_array(mesh.corner_normals, "vector", 3))
+        if needs.uv_map is not None and (layer := _uv_layer(mesh, needs.uv_map)):
+            uvs = self._by_triangle(_array(layer.uv, "vector", 2))
+        if needs.attribute is not None:
+            corners, faces = self._by_triangle(np.arange(self._corner_count)), self._faces()
+            places = {"POINT": triangles, "CORNER": corners, "FACE": np.repeat(faces[:, None], 3, axis=1)}
+            shades = _shades(mesh, needs, places)
+        if needs.slot_count > 1 and "material_index" in mesh.attributes:
+            indices = _array(mesh.attributes["material_index"].data, "value", 1, np.int32)
+            slots = np.clip(indices, 0, needs.slot_count - 1).take(self._faces()).view(np.uint32)
+        return Mesh(self.bare.positions, triangles, normals, uvs, shades, slots)
+
+    def _by_triangle(self, per_corner: Array) -> Array:
+        if self._corners is None:
+            return per_corner.reshape(-1, 3, *per_corner.shape[1:])
+        return per_corner.take(self._corners, axis=0)
+
+    def _faces(self) -> Array:
+        """Of each triangle."""
+        if self._is_triangulated:
+            return np.arange(self._corner_count // 3)[self._kept]
+        return _array(self._mesh.loop_triangle_polygons, "value", 1, np.int32)[self._kept]
 
 
 def share_unchanged(mesh: Mesh, earlier: Mesh | None) -> Mesh:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def instance_key(instance: Any) -> Hashable:
 
 def as_rows(matrices: list[Any]) -> Array:
     """Copies of Blender's matrices as an array of shape (n, 3, 4)."""
-    values = (value for matrix in matrices for row in matrix[:3] for value in row)
+    values = chain.from_iterable([row[:] for matrix in matrices for row in matrix[:3]])
     return np.fromiter(values, np.float64, 12 * len(matrices)).reshape(-1, 3, 4)
 
 
@@ -45,16 +46,18 @@ class MotionProbe:
         camera: Any,
         keys: list[Hashable],
         matrices: list[Any],
+        now: Array,
         shaped: set[Hashable],
         meshes_are_still: bool,
     ) -> None:
+        """`now` holds the `matrices` as rows."""
         self._meshes_are_still = meshes_are_still
         scene = depsgraph.scene
         self._depsgraph, self._set_time, self._camera = depsgraph, set_time, camera.original
         self._time = scene.frame_current, scene.frame_subframe
         self._rows = {key: row for row, key in enumerate(keys)}
         self._matrices, self._shaped = matrices, shaped
-        self.now = as_rows(matrices)
+        self._now = now
         self._snapshots: dict[float, Snapshot] = {}
 
     def __enter__(self) -> "MotionProbe":
@@ -65,7 +68,7 @@ class MotionProbe:
             self._set_time(*self._time)
 
     def of_instances(self) -> Array:
-        return rate_of_change(self.now, lambda offset: self._at(offset).matrices)
+        return rate_of_change(self._now, lambda offset: self._at(offset).matrices)
 
     def of_camera(self, now: Array, clean: Callable[[Array], Array]) -> Array:
         rate: Array = rate_of_change(now[None], lambda offset: clean(self._at(offset).camera)[None])[0]
@@ -108,7 +111,7 @@ class MotionProbe:
                 moved.append(matrix.copy())
             if key in self._shaped:
                 shapes[key] = read_shape(instance.object.data)
-        matrices = np.full_like(self.now, np.nan)
-        matrices[found] = self.now[found]
+        matrices = np.full_like(self._now, np.nan)
+        matrices[found] = self._now[found]
         matrices[moved_rows] = as_rows(moved)
         return Snapshot(matrices, as_rows([self._camera.evaluated_get(self._depsgraph).matrix_world])[0], shapes)

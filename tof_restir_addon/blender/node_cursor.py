@@ -22,13 +22,17 @@ class Cursor:
 
     def input(self, key: str | int) -> "Cursor":
         """One of this node's inputs, by position or by the name that is shown."""
-        inputs = self.node.inputs
-        return Cursor(
-            inputs[key] if isinstance(key, int) else next(s for s in inputs if s.name == key and s.enabled), self.groups
-        )
+        return Cursor(self.node.inputs[key] if isinstance(key, int) else self._input_named(key), self.groups)
 
     def has_input(self, name: str) -> bool:
-        return any(socket.name == name and socket.enabled for socket in self.node.inputs)
+        return self._input_named(name) is not None
+
+    def _input_named(self, name: str) -> Any:
+        inputs = self.node.inputs
+        # Blender's own look-up is quick, but may go by identifier and find a socket that is switched off.
+        if (socket := inputs.get(name)) is not None and socket.name == name and socket.enabled:
+            return socket
+        return next((socket for socket in inputs if socket.name == name and socket.enabled), None)
 
     def follow(self) -> "Cursor":
         """From an input to the output that feeds it, or to the unlinked input whose value it takes."""

@@ -8,6 +8,7 @@ from mathutils import Euler
 
 from ..arrays import Array
 from ..scene.materials import Pair, Shade, Texture
+from .images import ImageReader, Pixels
 from .node_cursor import Cursor
 from .signals import NO_IMAGE, SHADE_PROBES, Signal, UnsupportedError, combine, constant, one_channel, srgb_to_linear
 
@@ -39,33 +40,11 @@ _BLENDS: dict[str, Callable[[Array, Array], Array]] = {
 _RAMP_STEPS = np.linspace(0, 1, 257)
 
 
-def _is_srgb(image: Any) -> bool:
-    """Blender hands out float images as linear values, and 8-bit ones as they are stored."""
-    space = image.colorspace_settings
-    return not (image.is_float or space.is_data or "linear" in space.name.lower())
-
-
-def _read_pixels(image: Any) -> Array:
-    width, height = image.size
-    pixels = np.empty((height, width, image.channels), np.float32)
-    image.pixels.foreach_get(pixels.ravel())
-    return pixels
-
-
-def _read_bytes(image: Any) -> Array:
-    """Of an 8-bit image, which always has four channels."""
-    pixels = _read_pixels(image)
-    pixels *= 255.001
-    return pixels.astype(np.uint8)
-
-
-def _read_texels(image: Any, alpha: bool) -> Array:
-    if _is_srgb(image) and not alpha:
-        return srgb_to_linear(np.arange(256) / 255).take(_read_bytes(image)[..., :3])
-    pixels = _read_pixels(image)
-    if alpha:
-        return pixels[..., 3:] if image.channels == 4 and image.alpha_mode != "NONE" else np.ones_like(pixels[..., :1])
-    return pixels[..., :3] if image.channels >= 3 else pixels[..., :1]
+def _colors(pixels: Pixels) -> Array:
+    if pixels.is_srgb:
+        return srgb_to_linear(np.arange(256) / 255).take(pixels.bytes()[..., :3])
+    values = pixels.floats()
+    return values[..., :3] if values.shape[2] >= 3 else values[..., :1]
 
 
 def _saturated(signal: Signal, wanted: bool = True) -> Signal:
@@ -81,8 +60,8 @@ def _operation(table: dict[str, Callable[..., Array]], name: str) -> Callable[..
 class ValueReader:
     """Reads the sockets of one material. `warn` is told a node and what is wrong with it."""
 
-    def __init__(self, warn: Callable[[Any, str], None]) -> None:
-        self.warn = warn
+    def __init__(self, warn: Callable[[Any, str], None], images: ImageReader) -> None:
+        self.warn, self._images = warn, images
         #: The UV maps that its images use; "" is the mesh's own choice.
         self.uv_maps: list[str] = []
         self.attributes: list[str] = []
@@ -187,7 +166,7 @@ class ValueReader:
     def _node_tex_image(self, at: Cursor) -> Signal:
         node = at.node
         image = node.image.original if node.image else None
-        if not image or not image.size[0]:
+        if not image or not (pixels := self._images.pixels_of(image)):
             raise UnsupportedError(
                 f"cannot find its image '{image.filepath or image.name}'" if image else "has no image"
             )
@@ -201,12 +180,10 @@ class ValueReader:
             u_axis, v_axis, origin = (1.0, 0.0), (0.0, 1.0), (0.0, 0.0)
         mapping: tuple[Pair, Pair, Pair] = (tuple(u_axis), tuple(v_axis), tuple(origin))
         texture = Texture(NO_IMAGE, node.extension.lower(), node.interpolation == "Closest", mapping)
-        alpha = at.socket.name == "Alpha"
-        key = (image.name_full, image.filepath, tuple(image.size), image.colorspace_settings.name, alpha)
-        is_srgb = _is_srgb(image) and not alpha
-        return Signal(
-            key, lambda: _read_texels(image, alpha), texture, is_srgb, (lambda: _read_bytes(image)) if is_srgb else None
-        )
+        if at.socket.name == "Alpha":
+            return Signal((pixels.key, "alpha"), pixels.alpha, texture, images=(pixels,))
+        stored = pixels.bytes if pixels.is_srgb else None
+        return Signal(pixels.key, lambda: _colors(pixels), texture, pixels.is_srgb, stored, (pixels,))
 
     def _uv_mapping(self, vector: Cursor) -> Array:
         """The 4 x 4 matrix from the mesh's UVs to this input."""

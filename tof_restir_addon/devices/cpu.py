@@ -32,6 +32,14 @@ def free_host_memory() -> int:
     return free
 
 
+def _address_of(array: Array) -> int:
+    """The first way is several times as quick, but takes no array that is empty or read-only."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
+
+
 class CpuDevice(Device):
     kind = "cpu"
 
@@ -46,13 +54,13 @@ class CpuDevice(Device):
             memory = np.zeros(nbytes + _ALIGNMENT, np.uint8)
         except MemoryError as error:
             raise MemoryLimitError(f"out of memory while asking for {nbytes / 2**30:.1f} GiB") from error
-        address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
+        address = _address_of(memory)
         start = -address % _ALIGNMENT
         return Buffer(address + start, nbytes, memory[start : start + nbytes])
 
     def upload(self, array: Array) -> Buffer:
         storage = np.ascontiguousarray(array)
-        return Buffer(storage.ctypes.data, storage.nbytes, storage)
+        return Buffer(_address_of(storage), storage.nbytes, storage)
 
     def download(self, buffer: Buffer, dtype: DTypeLike = np.float32) -> Array:
         assert buffer.storage is not None

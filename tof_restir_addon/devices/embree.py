@@ -100,12 +100,15 @@ class EmbreeScene:
         api.rtcAttachGeometryByID(self.address, geometry, index)
         api.rtcReleaseGeometry(geometry)
 
-    def _commit(self) -> None:
+    def commit(self) -> None:
+        """Builds or refits the tree. Any thread may."""
         self._embree.api.rtcCommitScene(self.address)
         self._embree.check()
 
 
 class EmbreeMesh(EmbreeScene):
+    """It must be committed once it is made, and after its vertices have moved."""
+
     def __init__(self, embree: Embree, positions: Floats, triangles: Array, deforms: bool = False) -> None:
         super().__init__(embree, _SCENE_DYNAMIC if deforms else 0)
         api = embree.api
@@ -122,13 +125,11 @@ class EmbreeMesh(EmbreeScene):
             api.rtcSetSceneBuildQuality(self.address, _QUALITY_LOW)
             api.rtcSetGeometryBuildQuality(self._geometry, _QUALITY_REFIT)
         self._attach(self._geometry, 0)
-        self._commit()
 
-    def refit(self, positions: Floats) -> None:
+    def move_vertices(self, positions: Floats) -> None:
         _copy(self._vertices, positions, np.float32)
         self._embree.api.rtcUpdateGeometryBuffer(self._geometry, _BUFFER_VERTEX, 0)
         self._embree.api.rtcCommitGeometry(self._geometry)
-        self._commit()
 
 
 class EmbreeInstances(EmbreeScene):
@@ -144,7 +145,7 @@ class EmbreeInstances(EmbreeScene):
             api.rtcSetGeometryInstancedScene(geometry, mesh.address)
             api.rtcSetGeometryTransform(geometry, 0, _FORMAT_3X4_ROW_MAJOR, first + 48 * index)
             self._attach(geometry, index)
-        self._commit()
+        self.commit()
 
 
 def _copy(address: int, array: Array, dtype: type) -> None:

@@ -23,7 +23,9 @@ def kernel_sources() -> dict[str, str]:
 
 def fingerprint(details: Iterable[str] = ()) -> str:
     """Changes with the source and with `details`, such as a compiler and its flags."""
-    return hashlib.sha256(repr((kernel_sources(), list(details))).encode()).hexdigest()[:20]
+    return hashlib.sha256("\0".join([*kernel_sources(), *kernel_sources().values(), *details]).encode()).hexdigest()[
+        :20
+    ]
 
 
 @cache

@@ -18,7 +18,7 @@ from ..arrays import Floats
 _MAGIC, _VERSION, _LONG_NAMES = 20000630, 2, 0x400
 _FLOAT, _ZIPS = 2, 2
 _CHANNEL = struct.Struct("<iB3xii")  # type, linear, and the sampling along x and y
-_VALUES_AT_ONCE = 1 << 20
+_THREADS, _VALUES_AT_ONCE = 4, 1 << 18
 
 
 class FormatError(ValueError):
@@ -29,12 +29,17 @@ def _attribute(name: str, kind: str, value: bytes) -> bytes:
     return f"{name}\0{kind}\0".encode() + struct.pack("<i", len(value)) + value
 
 
-def _compressed(raw: bytes) -> bytes:
+def _chunks(lines: Floats, first_row: int) -> list[bytes]:
     """Even bytes, then odd ones, as differences, deflated. A line that does not shrink stays as it is."""
-    values = np.frombuffer(raw, np.uint8).reshape(-1, 2).T.flatten()
-    values[1:] = np.diff(values) + np.uint8(128)
-    packed = zlib.compress(values.data, 1)
-    return packed if len(packed) < len(raw) else raw
+    raw = lines.reshape(len(lines), -1).view(np.uint8)
+    values = np.concatenate([raw[:, 0::2], raw[:, 1::2]], axis=1)
+    values[:, 1:] = np.diff(values) + np.uint8(128)
+    chunks = []
+    for row, (line, differences) in enumerate(zip(raw, values, strict=True), first_row):
+        packed = zlib.compress(differences.data, 1)
+        packed = packed if len(packed) < len(line) else line.tobytes()
+        chunks.append(struct.pack("<ii", row, len(packed)) + packed)
+    return chunks
 
 
 def _expanded(packed: bytes, size: int) -> Floats:
@@ -68,17 +73,20 @@ def write(path: Path, channels: Mapping[str, Floats], texts: Mapping[str, str]) 
         *(_attribute(name, "string", text.encode()) for name, text in texts.items()),
         b"\0",
     ]
-    rows, offsets = max(_VALUES_AT_ONCE // (width * len(images)), 4), []
-    with path.open("wb") as file, ThreadPoolExecutor(4) as pool:
+    rows, sizes = max(min(_VALUES_AT_ONCE // (width * len(images)), -(-height // _THREADS)), 1), [8 * height]
+
+    def band(first: int) -> list[bytes]:
+        return _chunks(np.stack([image[first : first + rows] for image in images], axis=1, dtype="<f4"), first)
+
+    with path.open("wb") as file, ThreadPoolExecutor(_THREADS) as pool:
         table = file.write(b"".join(header))
         file.seek(table + 8 * height)
-        for first in range(0, height, rows):
-            lines = np.stack([image[first : first + rows] for image in images], axis=1, dtype="<f4")
-            for row, packed in enumerate(pool.map(_compressed, (line.tobytes() for line in lines)), first):
-                offsets.append(file.tell())
-                file.write(struct.pack("<ii", row, len(packed)) + packed)
+        # A few bands at a time, so that a slow disk does not let the whole file pile up in memory.
+        for first in range(0, height, rows * _THREADS):
+            for chunks in pool.map(band, range(first, min(first + rows * _THREADS, height), rows)):
+                sizes += map(file.write, chunks)
         file.seek(table)
-        file.write(np.array(offsets, "<u8").tobytes())
+        file.write((table + np.cumsum(sizes[:-1])).astype("<u8").tobytes())
 
 
 def _name(file: BinaryIO) -> str:

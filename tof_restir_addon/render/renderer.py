@@ -12,7 +12,7 @@ from ..devices.base import Device
 from ..devices.embree import Embree, load_embree
 from ..devices.select import select_device
 from ..errors import DeviceError, MemoryLimitError
-from ..scene.model import Scene
+from ..scene.model import Instances, Mesh, Scene
 from ..sensor.model import Sensor
 from .frame import Frame, knowing_its_sensor
 from .launcher import Launcher
@@ -164,17 +164,15 @@ class Renderer:
             self._history = History(frame, terms, plan, workspace, sampler.reuse.fresh, schedule.finish_cost)
         return read_out(develop(final=True), settings.seed, stream)
 
+    def foresee(self, settings: Settings, monitor: Monitor, meshes: tuple[Mesh, ...], instances: Instances) -> None:
+        """Starts, on another thread, on the trees that a scene with these triangles will likely need."""
+        self._tools_for(settings, monitor)[1].foresee(meshes, instances)
+
     def stage(self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> tuple[Launcher, Stage]:
         """Puts the scene on the device."""
-        device = self._own_device or self._select_device(settings, monitor)
+        launcher, uploader = self._tools_for(settings, monitor)
         for_scan = scan_bytes(math.prod(scene.camera.resolution)) if sensor.source == "confocal" else 0
-        require_memory(scene.camera.resolution, sensor.plane_count, device, for_scan=for_scan)
-        embree, with_bvh = _embree_for(device, settings), settings.init == "ellipsoidal"
-        # Ellipsoids descend the portable BVH, whatever traces the rays. Once it is built, it is kept.
-        if not self._tools or self._tools[0] not in ((device, embree, with_bvh), (device, embree, True)):
-            launcher = Launcher(device)
-            self._tools = (device, embree, with_bvh), launcher, SurfaceUploader(launcher, embree, with_bvh)
-        _, launcher, uploader = self._tools
+        require_memory(scene.camera.resolution, sensor.plane_count, launcher.device, for_scan=for_scan)
         launcher.is_cancelled = monitor.is_cancelled
         earlier, self._last_stage = self._last_stage, None
         surfaces = uploader.upload(scene)
@@ -184,6 +182,15 @@ class Renderer:
         for warning in stage.warnings:
             monitor.warn(warning)
         return launcher, stage
+
+    def _tools_for(self, settings: Settings, monitor: Monitor) -> tuple[Launcher, SurfaceUploader]:
+        device = self._own_device or self._select_device(settings, monitor)
+        embree, with_bvh = _embree_for(device, settings), settings.init == "ellipsoidal"
+        # Ellipsoids descend the portable BVH, whatever traces the rays. Once it is built, it is kept.
+        if not self._tools or self._tools[0] not in ((device, embree, with_bvh), (device, embree, True)):
+            launcher = Launcher(device)
+            self._tools = (device, embree, with_bvh), launcher, SurfaceUploader(launcher, embree, with_bvh)
+        return self._tools[1:]
 
     @staticmethod
     def _select_device(settings: Settings, monitor: Monitor) -> Device:

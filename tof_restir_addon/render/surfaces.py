@@ -1,6 +1,7 @@
 """Geometry and materials on the device. Between frames only what changed is uploaded."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from ..devices.embree import Embree
 from ..devices.layout import constant, fill, records, structs
 from ..devices.sources import cached, fingerprint
 from ..scene.materials import Input, Material, Shade, Texture
-from ..scene.model import Scene
+from ..scene.model import Instances, Mesh, Scene
 from .launcher import Launcher
 from .tracer import TreeBuilder, Trees
 
-_MESH_ARRAYS = ("positions", "triangles", "normals", "uvs", "shades", "slots", "velocities")
+#: In the order of the kernels' Mesh.
+_arrays_of = attrgetter("positions", "triangles", "normals", "uvs", "shades", "slots", "velocities")
 _CLOSURE_INPUTS = ("weight", "color", "roughness", "metallic", "ior", "specular", "transmission")
 
 
@@ -40,12 +42,10 @@ class ArrayCache:
         self._earlier = earlier._held if earlier else {}
         self._held: dict[int, tuple[Array, Buffer]] = {}
 
-    def address(self, array: Array | None) -> int:
-        if array is None:
-            return 0
-        if id(array) not in self._held:
-            self._held[id(array)] = self._earlier.get(id(array)) or (array, self._device.upload(array))
-        return self._held[id(array)][1].address
+    def address(self, array: Array) -> int:
+        key = id(array)
+        held = self._held[key] = self._held.get(key) or self._earlier.get(key) or (array, self._device.upload(array))
+        return held[1].address
 
     def forget_earlier(self) -> None:
         self._earlier = {}
@@ -134,18 +134,23 @@ class SurfaceUploader:
         self._albedos: Buffer | None = None
         self._last: tuple[Scene, Surfaces] | None = None
 
+    def foresee(self, meshes: tuple[Mesh, ...], instances: Instances) -> None:
+        to_world, _, handedness = _invertible(instances.to_world)
+        self._trees.foresee(meshes, instances, handedness != 0, to_world)
+
     def upload(self, scene: Scene) -> Surfaces:
         """The very same object as last time if nothing has changed."""
         if self._last and scene.same_surfaces_as(self._last[0]):
             return self._last[1]
         device, instances = self._launcher.device, scene.instances
         arrays = ArrayCache(device, self._last[1].arrays if self._last else None)
-        addresses = [tuple(arrays.address(getattr(mesh, name)) for name in _MESH_ARRAYS) for mesh in scene.meshes]
+        addresses = [
+            0 if array is None else arrays.address(array) for mesh in scene.meshes for array in _arrays_of(mesh)
+        ]
         materials = MaterialTables(scene.palettes)
 
         to_world, to_object, handedness = _invertible(instances.to_world)
-        has_triangles = np.array([len(mesh.triangles) > 0 for mesh in scene.meshes], bool)[instances.mesh]
-        trees = self._trees.build(scene, has_triangles & (handedness != 0), to_world)
+        trees = self._trees.build(scene.meshes, instances, handedness != 0, to_world)
         rows = records("Instance", len(instances))
         fill(
             rows,
@@ -167,7 +172,7 @@ class SurfaceUploader:
             | materials.upload(device, arrays)
             | {
                 "instances": device.upload(rows),
-                "meshes": device.upload(np.array(addresses, structs()["Mesh"])),
+                "meshes": device.upload(np.array(addresses, np.uint64).view(structs()["Mesh"])),
                 "albedos": self._albedo_table() if materials.needs_albedos else None,
             }
         )
@@ -192,6 +197,13 @@ class SurfaceUploader:
         return table
 
 
+def _adjugates(linear: Array) -> tuple[Array, Array]:
+    """With the determinants. LAPACK takes ten times as long for so small matrices, and its threads then spin."""
+    columns = linear.swapaxes(1, 2)
+    adjugates = np.cross(columns[:, [1, 2, 0]], columns[:, [2, 0, 1]])
+    return adjugates, (adjugates[:, 0] * columns[:, 0]).sum(axis=1)
+
+
 def _invertible(matrices: Array) -> tuple[Array, Array, Array]:
     """The matrices, their inverses and their determinants' signs, with a sign of 0 where nothing can be seen.
 
@@ -201,10 +213,11 @@ def _invertible(matrices: Array) -> tuple[Array, Array, Array]:
     to_world = np.where(usable[:, None, None], matrices, np.eye(3, 4))
     linear = to_world[:, :, :3]
     size = np.abs(linear).max(axis=(1, 2), initial=0.0)
-    for row in np.flatnonzero(np.abs(np.linalg.det(linear)) <= 1e-9 * size**3):
+    for row in np.flatnonzero(np.abs(_adjugates(linear)[1]) <= 1e-9 * size**3):
         left, scales, right = np.linalg.svd(linear[row])
         usable[row] &= scales[1] > 1e-7 * scales[0]
         linear[row] = left * np.maximum(scales, 1e-7 * scales[0]) @ right if usable[row] else np.eye(3)
-    inverse = np.linalg.inv(linear)
-    to_object = np.concatenate([inverse, -inverse @ to_world[:, :, 3:]], axis=2)
-    return to_world, to_object, np.sign(np.linalg.det(linear)) * usable
+    adjugates, determinants = _adjugates(linear)
+    inverse = adjugates / determinants[:, None, None]
+    to_object = np.concatenate([inverse, -(inverse * to_world[:, None, :, 3]).sum(axis=2, keepdims=True)], axis=2)
+    return to_world, to_object, np.sign(determinants) * usable

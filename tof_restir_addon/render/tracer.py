@@ -4,6 +4,7 @@ Still meshes that are placed once are merged into one group in world space, whic
 overlapping instances. Every other mesh has a group of its own, shared by its instances.
 """
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,10 +15,11 @@ from ..devices.base import Buffer, Device
 from ..devices.bvh import Bvh, build_bvh, build_triangle_bvh
 from ..devices.embree import Embree, EmbreeInstances, EmbreeMesh
 from ..devices.layout import constant, fill, records
-from ..scene.model import Mesh, Scene
+from ..scene.model import Instances, Mesh
 
 # So small a scene is merged whole: building its tree again costs less than tracing through two levels.
 _FEW_TRIANGLES = 1000
+_BUILDERS = ThreadPoolExecutor(thread_name_prefix="tof-restir-trees")
 
 
 @dataclass(eq=False)
@@ -44,6 +46,8 @@ class Merged:
     to_world: Array
     first_triangles: Array
     owners: Buffer
+    #: Set while another thread may be at work on the group's trees.
+    building: Future[None] | None = None
 
 
 @dataclass(eq=False)
@@ -69,19 +73,20 @@ class TreeBuilder:
         self._merged: Merged | None = None
         self._groups: list[Group] = []
 
-    def build(self, scene: Scene, placeable: Array, matrices: Array) -> Trees:
-        """Trees over the instances for which `placeable` is set, with `matrices` as their transforms."""
-        instances = scene.instances
-        is_still = np.array([mesh.velocities is None for mesh in scene.meshes], bool)
-        is_still &= np.bincount(instances.mesh, minlength=len(scene.meshes)) == 1
-        merges = placeable & is_still[instances.mesh] & ~instances.animated & ~instances.motion.any(axis=(1, 2))
-        sizes = np.array([len(mesh.triangles) for mesh in scene.meshes], int)
-        if sizes[instances.mesh].sum() < _FEW_TRIANGLES:
-            merges = placeable
-        rows = np.flatnonzero(placeable & ~merges)
-        merged = self._merge(scene, np.flatnonzero(merges), matrices[merges])
-        meshes, group_of_row = np.unique(instances.mesh[rows], return_inverse=True)
-        groups = self._own_groups(scene, meshes)
+    def foresee(self, meshes: tuple[Mesh, ...], instances: Instances, usable: Array, matrices: Array) -> None:
+        """Builds the merged group's trees on another thread. `build` takes them if its triangles are the same."""
+        _, merges = _placed_and_merged(meshes, instances, usable)
+        self._merge(meshes, instances, np.flatnonzero(merges), matrices[merges], in_background=True)
+
+    def build(self, meshes: tuple[Mesh, ...], instances: Instances, usable: Array, matrices: Array) -> Trees:
+        """Trees over the instances for which `usable` is set, with `matrices` as their transforms."""
+        placed_rows, merges = _placed_and_merged(meshes, instances, usable)
+        rows = np.flatnonzero(placed_rows & ~merges)
+        merged = self._merge(meshes, instances, np.flatnonzero(merges), matrices[merges])
+        own, group_of_row = np.unique(instances.mesh[rows], return_inverse=True)
+        groups = self._own_groups([meshes[index] for index in own])
+        if merged and merged.building:
+            merged.building.result()
 
         placement, first_triangle = np.full(len(instances), len(rows)), np.zeros(len(instances), np.uint32)
         placement[rows] = np.arange(len(rows))
@@ -112,8 +117,15 @@ class TreeBuilder:
             members, placement, first_triangle, groups, np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
         )
 
-    def _merge(self, scene: Scene, rows: Array, to_world: Array) -> Merged | None:
-        meshes = [scene.meshes[index] for index in scene.instances.mesh[rows]]
+    def _merge(
+        self,
+        all_meshes: tuple[Mesh, ...],
+        instances: Instances,
+        rows: Array,
+        to_world: Array,
+        in_background: bool = False,
+    ) -> Merged | None:
+        meshes = [all_meshes[index] for index in instances.mesh[rows].tolist()]
         kept = self._merged
         if (
             kept
@@ -129,16 +141,21 @@ class TreeBuilder:
         if meshes:
             vertex_counts = [len(mesh.positions) for mesh in meshes]
             counts = np.array([len(mesh.triangles) for mesh in meshes])
-            offsets = np.cumsum([0, *vertex_counts], dtype=np.uint32)
-            positions = _transformed(np.concatenate([mesh.positions for mesh in meshes]), to_world, vertex_counts)
-            triangles = [mesh.triangles + offset for mesh, offset in zip(meshes, offsets, strict=False)]
-            group = self._group(positions, np.concatenate(triangles))
+            columns = _transformed(np.concatenate([mesh.positions for mesh in meshes]).T, to_world, vertex_counts)
+            triangles = np.concatenate([mesh.triangles for mesh in meshes])
+            corners = triangles.reshape(-1)
+            corners += np.repeat(np.cumsum([0, *vertex_counts[:-1]], dtype=np.uint32), 3 * counts)
+            group = self._bare_group(np.stack(list(columns), axis=1), triangles, columns)
             owners = self._device.upload(np.repeat(rows.astype(np.uint32), counts))
-            self._merged = Merged(group, rows, meshes, to_world, counts.cumsum() - counts, owners)
+            merged = Merged(group, rows, meshes, to_world, counts.cumsum() - counts, owners)
+            if in_background:
+                merged.building = _BUILDERS.submit(self._add_trees, group)
+            else:
+                self._add_trees(group)
+            self._merged = merged
         return self._merged
 
-    def _own_groups(self, scene: Scene, indices: Array) -> list[Group]:
-        meshes = [scene.meshes[index] for index in indices]
+    def _own_groups(self, meshes: list[Mesh]) -> list[Group]:
         unchanged = {(id(group.positions), id(group.triangles)): group for group in self._groups}
         wanted = {(id(mesh.positions), id(mesh.triangles)) for mesh in meshes}
         outdated = {key[1]: group for key, group in unchanged.items() if key not in wanted}
@@ -149,26 +166,34 @@ class TreeBuilder:
         ]
         return self._groups
 
-    def _group(self, positions: Floats, triangles: Array, before: Group | None = None) -> Group:
-        """With `before`, the same triangles in another shape, the trees are refitted."""
-        columns = np.ascontiguousarray(positions.T)
+    def _group(self, positions: Floats, triangles: Array, before: Group | None) -> Group:
+        group = self._bare_group(positions, triangles, np.ascontiguousarray(positions.T), before)
+        self._add_trees(group, before)
+        return group
+
+    def _bare_group(self, positions: Floats, triangles: Array, columns: Floats, before: Group | None = None) -> Group:
+        """With `before`, the same triangles in another shape, the trees will be refitted."""
         group = Group(positions, triangles, np.array([columns.min(axis=1), columns.max(axis=1)], np.float64))
-        if self._with_bvh:
-            corners = positions[triangles]
-            group.bvh = build_triangle_bvh(corners, before.bvh if before else None)
-            group.buffers = {
-                "bvh": group.bvh.upload(self._device),
-                "triangles": self._device.upload(corners[group.bvh.items]),
-            }
         if self._embree:
             spare = before.spare_embree if before else None
             if spare and spare.deforms and len(positions) == spare.vertex_count:
-                spare.refit(positions)
+                spare.move_vertices(positions)
                 group.embree = spare
             else:
                 group.embree = EmbreeMesh(self._embree, positions, triangles, deforms=before is not None)
             group.spare_embree = before.embree if before else None
         return group
+
+    def _add_trees(self, group: Group, before: Group | None = None) -> None:
+        if group.embree:
+            group.embree.commit()
+        if self._with_bvh:
+            corners = group.positions[group.triangles]
+            group.bvh = build_triangle_bvh(corners, before.bvh if before else None)
+            group.buffers = {
+                "bvh": group.bvh.upload(self._device),
+                "triangles": self._device.upload(corners[group.bvh.items]),
+            }
 
     @staticmethod
     def _embree_members(embree: Embree, merged: Merged | None, groups: list[Group], to_world: Array) -> dict[str, Any]:
@@ -181,12 +206,23 @@ class TreeBuilder:
         }
 
 
-def _transformed(positions: Floats, matrices: Array, counts: list[int]) -> Floats:
+def _placed_and_merged(meshes: tuple[Mesh, ...], instances: Instances, usable: Array) -> tuple[Array, Array]:
+    """For each instance, whether it is in the trees, and whether it is in the merged group."""
+    sizes = np.array([len(mesh.triangles) for mesh in meshes], int)[instances.mesh]
+    placed = usable & (sizes > 0)
+    if sizes.sum() < _FEW_TRIANGLES:
+        return placed, placed
+    is_still = np.array([mesh.velocities is None for mesh in meshes], bool)
+    is_still &= np.bincount(instances.mesh, minlength=len(meshes)) == 1
+    return placed, placed & is_still[instances.mesh] & ~instances.animated & ~instances.motion.any(axis=(1, 2))
+
+
+def _transformed(columns: Floats, matrices: Array, counts: list[int]) -> Floats:
     """Each matrix takes its count of them. Rounded step by step as the kernels do, so both see the same triangles."""
-    world, columns = np.empty_like(positions), np.ascontiguousarray(positions.T)
+    world, columns = np.empty(columns.shape, np.float32), np.ascontiguousarray(columns)
     for axis in range(3):
         x, y, z, origin = np.repeat(matrices[:, axis].astype(np.float32).T, counts, axis=1)
-        world[:, axis] = columns[0] * x + columns[1] * y + columns[2] * z + origin
+        world[axis] = columns[0] * x + columns[1] * y + columns[2] * z + origin
     return world
 
 

@@ -9,9 +9,9 @@ Pair = tuple[float, float]
 ClosureKind = Literal["diffuse", "glossy", "glass", "principled"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Image:
-    """Bottom row first."""
+    """Bottom row first. Its texels may be set late, but not once it is part of a Scene."""
 
     #: Linear float32 of shape (height, width), or sRGB bytes of shape (height, width, 4).
     texels: Array
