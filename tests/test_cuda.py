@@ -76,6 +76,13 @@ def test_nvrtc_compiles_every_kernel_to_a_cubin_in_single_precision(compiled, ar
     assert b".f64" not in result.ptx
 
 
+def test_every_kernel_fits_in_128_registers_without_spills_on_sm_86(compiled):
+    log = compiled[0][86].log
+    registers, spills = (list(map(int, re.findall(rf"(\d+) {what}", log))) for what in ("registers", "bytes spill"))
+    assert len(registers) == len(KERNELS) and max(registers) <= 128
+    assert set(spills) == {0}, "see the registers in docs/architecture.md"
+
+
 def test_nvrtc_refuses_a_struct_that_python_lays_out_differently(monkeypatch):
     sources = kernel_sources()
     wrong = sources[CHECKS_HEADER].replace("OFFSET_OF(Hit, u) == 8", "OFFSET_OF(Hit, u) == 12")

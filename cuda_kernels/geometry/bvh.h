@@ -73,57 +73,70 @@ struct Visits {
     uint nodes, triangles;
 };
 
+// The tree that a traversal is in, and the ray in that tree's space.
+struct Level {
+    uint placed; // NONE at the top
+    const BvhNode *nodes;
+    Ray ray;
+    Vec3 inverse;
+};
+
+DEVICE Level top_level(const Scene &scene, const Ray &ray)
+{
+    return {NONE, scene.top.nodes, ray, safe_inverse(ray.direction)};
+}
+
+// The top level has one placement to a leaf.
+DEVICE void enter_placement(const Scene &scene, uint leaf, Level &level)
+{
+    level.placed = scene.top.items[leaf_first(leaf)];
+    const Placement &placement = scene.placements[level.placed];
+    level.nodes = placement.bvh.nodes;
+    if (placement.instance == NONE) return;
+    const Affine &to_object = scene.instances[placement.instance].to_object;
+    level.ray.origin = apply(to_object, level.ray.origin);
+    level.ray.direction = apply_linear(to_object, level.ray.direction);
+    level.inverse = safe_inverse(level.ray.direction);
+}
+
 // Finds the nearest hit and shortens the ray to it, or with `any_hit` stops at the first. One loop serves
 // both levels, since two nested ones hold two rays, and take the registers that the callers need.
-DEVICE Hit bvh_trace(const Scene &scene, Ray &ray, bool any_hit, Visits &visits)
+DEVICE void bvh_trace(const Scene &scene, Ray &ray, bool any_hit, Hit &hit, Visits &visits)
 {
-    if (!scene.top.nodes) return no_hit();
+    hit = no_hit();
+    if (!scene.top.nodes) return;
     TraversalStack stack;
     stack.children[0] = 0;
     stack.entries[0] = ray.start;
-    Ray local = ray;
-    Vec3 inverse = safe_inverse(ray.direction);
+    Level level = top_level(scene, ray);
     // Within a placement, its nodes lie above `floor` on the stack. The hit names a placement and a rank.
-    uint size = 1, floor = 0, placed = NONE;
-    Hit hit = no_hit();
-    while (size > 0) {
-        if (placed != NONE && size == floor) {
-            placed = NONE;
-            local.origin = ray.origin;
-            inverse = safe_inverse(ray.direction);
-        }
+    for (uint size = 1, floor = 0; size > 0;) {
+        if (size == floor) level = top_level(scene, ray), floor = 0;
         const uint child = stack.children[--size];
-        if (stack.entries[size] > local.end) continue;
+        if (stack.entries[size] > level.ray.end) continue;
         if (!is_leaf(child)) {
             ++visits.nodes;
-            const Bvh &bvh = placed == NONE ? scene.top : scene.placements[placed].bvh;
-            size = push_children(bvh.nodes[child], local, inverse, stack, size);
-        } else if (placed == NONE) {
-            // The top level has one placement to a leaf.
-            placed = scene.top.items[leaf_first(child)];
+            size = push_children(level.nodes[child], level.ray, level.inverse, stack, size);
+        } else if (level.placed == NONE) {
+            enter_placement(scene, child, level);
             floor = size;
             stack.children[size++] = 0;
-            local.direction = ray.direction;
-            if (const uint instance = scene.placements[placed].instance; instance != NONE) {
-                local.origin = apply(scene.instances[instance].to_object, ray.origin);
-                local.direction = apply_linear(scene.instances[instance].to_object, ray.direction);
-                inverse = safe_inverse(local.direction);
-            }
         } else {
+            ROLLED
             for (uint rank = leaf_first(child); rank < leaf_end(child); ++rank) {
                 float distance;
                 Vec2 uv;
                 ++visits.triangles;
-                if (!intersect_triangle(scene.placements[placed].triangles[rank], local, distance, uv))
+                if (!intersect_triangle(scene.placements[level.placed].triangles[rank], level.ray, distance,
+                                        uv))
                     continue;
-                local.end = distance;
-                hit = {placed, rank, uv.x, uv.y};
+                ray.end = level.ray.end = distance;
+                hit = {level.placed, rank, uv.x, uv.y};
                 if (any_hit) size = 0;
             }
         }
     }
-    if (!is_hit(hit)) return hit;
-    ray.end = local.end;
+    if (!is_hit(hit)) return;
     const Placement &placement = scene.placements[hit.instance];
-    return resolve_hit(scene, placement.instance, placement.bvh.items[hit.primitive], hit.u, hit.v);
+    hit = resolve_hit(scene, placement.instance, placement.bvh.items[hit.primitive], hit.u, hit.v);
 }

@@ -12,10 +12,18 @@ DEVICE bool is_traceable(const Ray &ray)
            dot(absolute(ray.origin) + absolute(ray.direction), {1.0f, 1.0f, 1.0f}) < 1e17f;
 }
 
-DEVICE_CALL Hit portable_trace(const Scene &scene, Ray &ray, bool any_hit)
+DEVICE_CALL void trace_into(const Scene &scene, Ray &ray, bool any_hit, Hit &hit)
 {
     Visits unused = {0, 0};
-    return bvh_trace(scene, ray, any_hit, unused);
+    bvh_trace(scene, ray, any_hit, hit, unused);
+}
+
+// A hit that is returned from a call would hold registers during the whole traversal.
+DEVICE Hit portable_trace(const Scene &scene, Ray &ray, bool any_hit)
+{
+    Hit hit;
+    trace_into(scene, ray, any_hit, hit);
+    return hit;
 }
 
 // Shortens the ray to its nearest hit.

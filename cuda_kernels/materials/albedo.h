@@ -50,6 +50,12 @@ DEVICE Albedo mix(const Albedo &a, const Albedo &b, float t)
             mix(a.glass_enter, b.glass_enter, t), mix(a.glass_leave, b.glass_leave, t)};
 }
 
+DEVICE void accumulate(Albedo &sum, float share, const Albedo &term)
+{
+    sum = {sum.mirror + share * term.mirror, sum.coat_share + share * term.coat_share,
+           sum.glass_enter + share * term.glass_enter, sum.glass_leave + share * term.glass_leave};
+}
+
 struct AlbedoPair {
     Albedo directional, mean;
 };
@@ -60,12 +66,18 @@ DEVICE_CALL AlbedoPair look_up_albedo(const Albedo *table, float roughness, floa
     const float x = cell(safe_sqrt(cosine)), y = cell(roughness);
     const float z = cell(fabsf(ior - 1.0f) / (ior + 1.0f) * (1.0f / ALBEDO_MAX_AMPLITUDE));
     const Albedo *row = table + (int(z) * ALBEDO_STEPS + int(y)) * ALBEDO_ROW;
-    const auto column = [&](int i) {
-        const Albedo *low = row + i, *high = low + ALBEDO_STEPS * ALBEDO_ROW;
-        return mix(mix(low[0], low[ALBEDO_ROW], y - int(y)), mix(high[0], high[ALBEDO_ROW], y - int(y)),
-                   z - int(z));
-    };
-    return {mix(column(int(x)), column(int(x) + 1), x - int(x)), column(ALBEDO_STEPS)};
+    // A loop, since all twelve entries at once would take half of a GPU thread's registers.
+    AlbedoPair pair = {};
+    ROLLED
+    for (uint corner = 0; corner < 4; ++corner) {
+        const uint far_y = corner % 2, far_z = corner / 2;
+        const Albedo *entries = row + (far_z * ALBEDO_STEPS + far_y) * ALBEDO_ROW;
+        const float share =
+            (far_y ? y - int(y) : 1.0f - (y - int(y))) * (far_z ? z - int(z) : 1.0f - (z - int(z)));
+        accumulate(pair.directional, share, mix(entries[int(x)], entries[int(x) + 1], x - int(x)));
+        accumulate(pair.mean, share, entries[ALBEDO_STEPS]);
+    }
+    return pair;
 }
 
 // Scales a lobe to return the light that scatters more than once among microfacets, each time by `tint`.

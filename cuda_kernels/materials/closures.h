@@ -72,46 +72,69 @@ DEVICE float coat_eta(float ior, float level)
     return ior < 1.0f ? 1.0f / eta : eta;
 }
 
+// A closure's inputs at one point. The last three are read only for a Principled BSDF.
+struct ClosureValues {
+    float weight, color, roughness, ior, metallic, glassy, specular;
+};
+
+DEVICE float input_at(const Scene &scene, const Hit &hit, const Input &input)
+{
+    return fmaxf(read_input(scene, hit, input), 0.0f);
+}
+
+DEVICE_STAGE void read_closure(const Scene &scene, const Hit &hit, const Closure &closure,
+                               ClosureValues &values)
+{
+    values.weight = input_at(scene, hit, closure.weight);
+    values.color = input_at(scene, hit, closure.color);
+    values.roughness = fminf(input_at(scene, hit, closure.roughness), 1.0f);
+    values.ior = fmaxf(input_at(scene, hit, closure.ior), 1e-3f);
+    if (fabsf(values.ior - 1.0f) < 1e-4f) values.ior = 1.0001f;
+    if (closure.kind != CLOSURE_PRINCIPLED) return;
+    values.metallic = fminf(input_at(scene, hit, closure.metallic), 1.0f);
+    values.glassy = fminf(input_at(scene, hit, closure.transmission), 1.0f);
+    values.specular = input_at(scene, hit, closure.specular);
+}
+
+// Returns whether the closure has a diffuse part, however much of it a coat may hide from this side.
+DEVICE bool add_closure(LobeBuilder builder, uint kind, const ClosureValues &values, bool from_outside)
+{
+    const auto eta = [&] { return from_outside ? values.ior : 1.0f / values.ior; };
+    const auto tint = [&] { return fminf(values.color, 1.0f); };
+    float weight = values.weight;
+    if (kind == CLOSURE_GLOSSY) builder.add_metal(LOBE_MIRROR, weight * fmaxf(values.color, 1.0f), tint());
+    if (kind == CLOSURE_GLASS) builder.add_glass(weight * fmaxf(values.color, 1.0f), eta(), tint(), tint());
+    if (kind == CLOSURE_GLOSSY || kind == CLOSURE_GLASS) return false;
+    if (kind == CLOSURE_PRINCIPLED) {
+        if (values.metallic > 0.0f) builder.add_metal(LOBE_CONDUCTOR, weight * values.metallic, tint());
+        weight *= 1.0f - values.metallic;
+        if (weight * values.glassy > 0.0f)
+            builder.add_glass(weight * values.glassy, eta(), 1.0f, sqrtf(tint()));
+        weight *= 1.0f - values.glassy;
+    }
+    const bool has_diffuse = weight * values.color > 0.0f;
+    if (kind == CLOSURE_PRINCIPLED && weight > 0.0f) {
+        const float coat = coat_eta(values.ior, values.specular);
+        if (fabsf(coat - 1.0f) > 1e-3f) weight *= 1.0f - builder.add_coat(weight, coat);
+    }
+    builder.bsdf.diffuse += weight * values.color;
+    return has_diffuse;
+}
+
 DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material &material, bool from_outside,
                               Bsdf &bsdf)
 {
-    const auto input = [&](const Input &socket) { return fmaxf(read_input(scene, hit, socket), 0.0f); };
     // Rays stop here with a probability of the opacity, which the closures' weights also contain.
-    const float per_opacity = 1.0f / clamp(input(material.opacity), 1e-6f, 1.0f);
+    const float per_opacity = 1.0f / clamp(input_at(scene, hit, material.opacity), 1e-6f, 1.0f);
     bool has_diffuse = false;
     bsdf.reflecting = reflecting_normal(bsdf.shading, bsdf.geometric, bsdf.wo);
     for (uint i = 0; i < material.closure_count; ++i) {
         const Closure &closure = scene.closures[material.first_closure + i];
-        const float color = input(closure.color);
-        float weight = input(closure.weight) * per_opacity;
-        LobeBuilder builder = {bsdf, scene.albedos, fminf(input(closure.roughness), 1.0f),
-                               closure.multiscatter != 0};
-        float ior = fmaxf(input(closure.ior), 1e-3f);
-        if (fabsf(ior - 1.0f) < 1e-4f) ior = 1.0001f;
-        const float eta = from_outside ? ior : 1.0f / ior;
-
-        if (closure.kind == CLOSURE_GLOSSY) {
-            builder.add_metal(LOBE_MIRROR, weight * fmaxf(color, 1.0f), fminf(color, 1.0f));
-            continue;
-        }
-        if (closure.kind == CLOSURE_GLASS) {
-            builder.add_glass(weight * fmaxf(color, 1.0f), eta, fminf(color, 1.0f), fminf(color, 1.0f));
-            continue;
-        }
-        if (closure.kind == CLOSURE_PRINCIPLED) {
-            const float metallic = fminf(input(closure.metallic), 1.0f),
-                        glassy = fminf(input(closure.transmission), 1.0f);
-            if (metallic > 0.0f) builder.add_metal(LOBE_CONDUCTOR, weight * metallic, fminf(color, 1.0f));
-            weight *= 1.0f - metallic;
-            if (weight * glassy > 0.0f)
-                builder.add_glass(weight * glassy, eta, 1.0f, sqrtf(fminf(color, 1.0f)));
-            weight *= 1.0f - glassy;
-            has_diffuse |= weight * color > 0.0f;
-            const float coat = coat_eta(ior, input(closure.specular));
-            if (weight > 0.0f && fabsf(coat - 1.0f) > 1e-3f) weight *= 1.0f - builder.add_coat(weight, coat);
-        }
-        has_diffuse |= weight * color > 0.0f;
-        bsdf.diffuse += weight * color;
+        ClosureValues values;
+        read_closure(scene, hit, closure, values);
+        values.weight *= per_opacity;
+        has_diffuse |= add_closure({bsdf, scene.albedos, values.roughness, closure.multiscatter != 0},
+                                   closure.kind, values, from_outside);
     }
 
     float total = bsdf.diffuse;
@@ -130,7 +153,7 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material
 }
 
 // `outward` is the geometric normal of the hit.
-DEVICE void build_bsdf(const Scene &scene, const Hit &hit, Vec3 outward, Vec3 wo, Bsdf &bsdf)
+DEVICE_STAGE void build_bsdf(const Scene &scene, const Hit &hit, Vec3 outward, Vec3 wo, Bsdf &bsdf)
 {
     const Material &material = material_at(scene, hit);
     const float side = dot(outward, wo) < 0.0f ? -1.0f : 1.0f;

@@ -6,9 +6,21 @@
 
 constexpr uint MAX_CUTOUT_LAYERS = 256;
 
-DEVICE float opacity_at(const Scene &scene, const Hit &hit)
+DEVICE_STAGE float opacity_at(const Scene &scene, const Hit &hit)
 {
     return scene.has_cutouts ? saturate_unit(read_input(scene, hit, material_at(scene, hit).opacity)) : 1.0f;
+}
+
+DEVICE bool is_hidden(const Scene &scene, const Hit &hit, bool from_camera)
+{
+    return from_camera && !scene.instances[hit.instance].seen_by_camera;
+}
+
+// The ray ends at the hit. It starts again just behind it.
+DEVICE_STAGE void restart_behind(const Scene &scene, const Hit &hit, float end, Ray &ray)
+{
+    ray.start = ray.end * 1.000004f + point_at<false>(scene, hit).margin;
+    ray.end = end;
 }
 
 // The first hit that `stops(hit, layer)` accepts.
@@ -19,8 +31,7 @@ DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
     for (uint layer = 0; layer < MAX_CUTOUT_LAYERS; ++layer) {
         const Hit hit = intersect(scene, ray);
         if (!is_hit(hit) || stops(hit, layer)) return hit;
-        ray.start = ray.end * 1.000004f + point_at<false>(scene, hit).margin;
-        ray.end = end;
+        restart_behind(scene, hit, end, ray);
     }
     return no_hit();
 }
@@ -29,9 +40,9 @@ DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
 DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, bool from_camera)
 {
     return intersect_layers(scene, ray, [&](const Hit &hit, uint layer) {
-        if (from_camera && !scene.instances[hit.instance].seen_by_camera) return false;
-        return !scene.has_cutouts ||
-               opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer)));
+        return !is_hidden(scene, hit, from_camera) &&
+               (!scene.has_cutouts ||
+                opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer))));
     });
 }
 
@@ -47,8 +58,7 @@ DEVICE_CALL float transmittance(const Scene &scene, const Ray &ray, bool from_ca
     if (!scene.has_cutouts && !from_camera) return 0.0f;
     float passed = 1.0f;
     intersect_layers(scene, ray, [&](const Hit &hit, uint) {
-        if (!from_camera || scene.instances[hit.instance].seen_by_camera)
-            passed *= 1.0f - opacity_at(scene, hit);
+        if (!is_hidden(scene, hit, from_camera)) passed *= 1.0f - opacity_at(scene, hit);
         return passed == 0.0f;
     });
     return passed;

@@ -1,6 +1,7 @@
 // Connects a camera path's vertex to source bounces.
 #pragma once
 #include "paths/bounce_tiles.h"
+#include "paths/camera_path.h"
 #include "paths/ellipsoidal.h"
 #include "paths/initial_ris.h"
 
@@ -16,67 +17,98 @@ DEVICE Path path_through_bounce(const BouncePool &pool, uint index, const Walk &
     return trail.close(origin.first, walk.depth + bounce.depth, seed, origin.emitter);
 }
 
-// Adds the path through one bounce, which was chosen with a probability of 1 / `weight`.
+// What is found out about the way from the camera path's vertex to one bounce.
+struct BounceLeg {
+    uint index;
+    Segment line;
+    float value; // of the whole path
+    bool both_relay, reconnects;
+    BsdfValue there; // the bounce's BSDF, seen from the vertex
+    float light_pdf; // of the light going on to the vertex
+};
+
+// The share of the light that passes along the leg, or 0 if no window wants the path.
 template <class Constraint>
-DEVICE void connect_to_bounce(Collector &collector, const Walk &walk, const Trail &trail,
-                              const Approach &approach, float light_paths, uint index, float weight)
+DEVICE_STAGE float try_leg(const Collector &collector, const CameraPath &path, BounceLeg &leg)
 {
-    const SampleJob &job = collector.job;
-    const Scene &scene = *job.scene;
-    const BouncePool &pool = job.pool;
-    const SourceBounce &bounce = pool.bounces[index];
-    const Bsdf &bsdf = walk.vertex.bsdf;
+    const Scene &scene = *collector.job.scene;
+    const BouncePool &pool = collector.job.pool;
+    const SourceBounce &bounce = pool.bounces[leg.index];
+    const Walk &walk = path.walk;
     const Point point = {bounce.position, bounce.velocity, bounce.normal, bounce.margin};
-    const Segment line = segment_between(walk.vertex.point.position, point.position);
-    const float value = Constraint::settle(
-        scene, walk.value + segment_value<Constraint>(line, walk.vertex.point, point, 1.0f) + bounce.value);
-    const bool both_relay = relays_light(pool, bsdf) && bounce.relays,
-               reconnects = trail.run == 3 || both_relay;
-    if (!collector.wants(value, reconnects)) return;
-    const float passed = transmittance(scene, walk.vertex.point, point);
-    if (passed == 0.0f) return;
+    leg.line = segment_between(walk.vertex.point.position, point.position);
+    leg.value = Constraint::settle(
+        scene,
+        walk.value + segment_value<Constraint>(leg.line, walk.vertex.point, point, 1.0f) + bounce.value);
+    leg.both_relay = relays_light(pool, walk.vertex.bsdf) && bounce.relays;
+    leg.reconnects = path.trail.run == 3 || leg.both_relay;
+    return collector.wants(leg.value, leg.reconnects) ? transmittance(scene, walk.vertex.point, point) : 0.0f;
+}
 
-    const BsdfValue scattered = evaluate(bsdf, line.direction);
-    const float landing = -dot(bounce.normal, line.direction), per_squared = 1.0f / square(line.distance);
-    BsdfValue there = {bounce.diffuse * (1.0f / PI), 0.0f};
-    float light_pdf = pool.light_survival * landing * (1.0f / PI);
-    if (!bounce.is_plain) {
-        Bsdf other;
-        const BounceOrigin &origin = pool.origins[index];
-        build_bsdf(scene, origin.hit, point_at<false>(scene, origin.hit).normal, -line.direction, other);
-        there = evaluate(other, origin.toward);
-        light_pdf = reverse_pdf(pool, other, origin.toward, there.pdf);
-        there.pdf *= camera_survival(pool, other);
+DEVICE_STAGE void evaluate_bounce(const Scene &scene, const BouncePool &pool, BounceLeg &leg)
+{
+    const SourceBounce &bounce = pool.bounces[leg.index];
+    if (bounce.is_plain) {
+        leg.there = {bounce.diffuse * (1.0f / PI), 0.0f};
+        leg.light_pdf = pool.light_survival * -dot(bounce.normal, leg.line.direction) * (1.0f / PI);
+        return;
     }
+    Bsdf bsdf;
+    const BounceOrigin &origin = pool.origins[leg.index];
+    build_bsdf(scene, origin.hit, point_at<false>(scene, origin.hit).normal, -leg.line.direction, bsdf);
+    leg.there = evaluate(bsdf, origin.toward);
+    leg.light_pdf = reverse_pdf(pool, bsdf, origin.toward, leg.there.pdf);
+    leg.there.pdf *= camera_survival(pool, bsdf);
+}
 
-    float all = light_paths + rival_share(bounce.rivals,
-                                          scattered.pdf * camera_survival(pool, bsdf) * landing * per_squared,
-                                          there.pdf);
-    if (pool.max_depth > 1 && both_relay)
-        all +=
-            rival_share(approach.deep_rivals(), light_pdf * dot(bsdf.geometric, line.direction) * per_squared,
-                        reverse_pdf(pool, bsdf, line.direction, scattered.pdf));
+// The density with which an ellipsoid gives the bounce, over the bounce's own.
+template <class Constraint>
+DEVICE float aimed_rival(const SampleJob &job, const Walk &walk, const BounceLeg &leg)
+{
     if constexpr (Constraint::uses_ellipsoids) {
-        const BounceOrigin &origin = pool.origins[index];
-        const Emitter &emitter = scene.emitters[origin.emitter];
+        const BounceOrigin &origin = job.pool.origins[leg.index];
+        const Emitter &emitter = job.scene->emitters[origin.emitter];
         const EllipsoidQuery query = {walk.vertex.point.position, emitter.position,
                                       walk.value + emitter.beam_length};
-        all += bounce.rivals.adjacent * ellipsoid_pdf(scene, job.windows, query, origin.hit, value);
+        const float pdf = ellipsoid_pdf(*job.scene, job.windows, query, origin.hit, leg.value);
+        return job.pool.bounces[leg.index].rivals.adjacent * pdf;
     }
-    const float radiance = walk.throughput * scattered.value * (landing * per_squared) * there.value *
-                           bounce.power * passed * weight / all;
-    collector.add(value, radiance, reconnects, false, [&] {
-        return path_through_bounce(pool, index, walk, trail, line.direction, collector.seed);
+    return 0.0f;
+}
+
+// The bounce was chosen with a probability of 1 / `weight`.
+DEVICE_STAGE void add_leg(Collector &collector, const CameraPath &path, const BounceLeg &leg, float passed,
+                          float weight, float aimed_rival)
+{
+    const BouncePool &pool = collector.job.pool;
+    const SourceBounce &bounce = pool.bounces[leg.index];
+    const Bsdf &bsdf = path.walk.vertex.bsdf;
+    const Vec3 direction = leg.line.direction;
+    const BsdfValue scattered = evaluate(bsdf, direction);
+    const float landing = -dot(bounce.normal, direction), per_squared = 1.0f / square(leg.line.distance);
+    float all =
+        path.light_paths + rival_share(bounce.rivals,
+                                       scattered.pdf * camera_survival(pool, bsdf) * landing * per_squared,
+                                       leg.there.pdf);
+    if (pool.max_depth > 1 && leg.both_relay)
+        all += rival_share(path.approach.deep_rivals(),
+                           leg.light_pdf * dot(bsdf.geometric, direction) * per_squared,
+                           reverse_pdf(pool, bsdf, direction, scattered.pdf));
+    const float radiance = path.walk.throughput * scattered.value * (landing * per_squared) *
+                           leg.there.value * bounce.power * passed * weight / (all + aimed_rival);
+    collector.add(leg.value, radiance, leg.reconnects, false, [&] {
+        return path_through_bounce(pool, leg.index, path.walk, path.trail, direction, collector.seed);
     });
 }
 
 typedef Shortlist<96> VertexShortlist;
 
-// Leaves the bounces to connect to on the list, and returns how many light paths they were drawn from.
+// Leaves the bounces to connect to on the list, and tells the path how many light paths they were drawn from.
 template <class Constraint>
-DEVICE_CALL float search_for_vertex(Collector &collector, const Walk &walk, bool is_first, uint max_bounces,
-                                    VertexShortlist &list)
+DEVICE_CALL void search_for_vertex(Collector &collector, CameraPath &path, VertexShortlist &list)
 {
+    const Walk &walk = path.walk;
+    const bool is_first = !path.approach.has_connected;
     const SampleJob &job = collector.job;
     const BouncePool &pool = job.pool;
     const Bsdf &bsdf = walk.vertex.bsdf;
@@ -85,7 +117,7 @@ DEVICE_CALL float search_for_vertex(Collector &collector, const Walk &walk, bool
     const uint count = tile != NONE ? job.tiles.tested : is_first ? pool.tested_first : pool.tested_later;
     const BounceRater rater = {walk.vertex,
                                sketch_of(bsdf),
-                               relays_light(pool, bsdf) ? max_bounces - walk.depth : 1,
+                               relays_light(pool, bsdf) ? path.max_bounces - walk.depth : 1,
                                light_paths_among(pool, count),
                                camera_survival(pool, bsdf) * (1.0f / PI),
                                is_in_open_air(walk.eta)};
@@ -111,19 +143,21 @@ DEVICE_CALL float search_for_vertex(Collector &collector, const Walk &walk, bool
     }
     list.thin(pool, rater, is_first ? pool.connections : 1, random.next());
     collector.random = random;
-    return rater.light_paths;
+    path.light_paths = rater.light_paths;
 }
 
-// Returns how many light paths the vertex has sampled.
 template <class Constraint>
-DEVICE_CALL float connect_to_bounces(Collector &collector, const Walk &walk, const Trail &trail,
-                                     const Approach &approach, uint max_bounces)
+DEVICE_CALL void connect_to_bounces(Collector &collector, CameraPath &path)
 {
+    const SampleJob &job = collector.job;
     VertexShortlist list;
-    const float light_paths =
-        search_for_vertex<Constraint>(collector, walk, !approach.has_connected, max_bounces, list);
-    for (uint i = 0; i < list.size; ++i)
-        connect_to_bounce<Constraint>(collector, walk, trail, approach, light_paths, list.indices[i],
-                                      list.weights[i]);
-    return light_paths;
+    search_for_vertex<Constraint>(collector, path, list);
+    for (uint i = 0; i < list.size; ++i) {
+        BounceLeg leg;
+        leg.index = list.indices[i];
+        const float passed = try_leg<Constraint>(collector, path, leg);
+        if (passed == 0.0f) continue;
+        evaluate_bounce(*job.scene, job.pool, leg);
+        add_leg(collector, path, leg, passed, list.weights[i], aimed_rival<Constraint>(job, path.walk, leg));
+    }
 }

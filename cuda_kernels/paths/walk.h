@@ -29,16 +29,23 @@ struct Walk {
     float throughput, value, eta;
 };
 
+// `start` may be the walk's own point.
 template <class Constraint>
-DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point from, const Ray &ray, Walk &walk)
+DEVICE_STAGE bool land(const Scene &scene, const Hit &hit, const Point &start, Walk &walk)
 {
-    const uint key = scene.has_cutouts ? seeded_bits(seed, walk.depth, DIMENSION_CUTOUT) : 0;
-    const Hit hit = intersect_visible(scene, ray, key, walk.depth == 0);
-    if (!is_hit(hit)) return false;
+    const Point from = start;
     walk.arrival = arrive<Constraint>(scene, hit, from.position, walk.vertex);
     walk.value += segment_value<Constraint>(walk.arrival, from, walk.vertex.point, walk.eta);
     ++walk.depth;
     return walk.arrival.distance > 0.0f;
+}
+
+template <class Constraint>
+DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point &from, const Ray &ray, Walk &walk)
+{
+    const uint key = scene.has_cutouts ? seeded_bits(seed, walk.depth, DIMENSION_CUTOUT) : 0;
+    const Hit hit = intersect_visible(scene, ray, key, walk.depth == 0);
+    return is_hit(hit) && land<Constraint>(scene, hit, from, walk);
 }
 
 template <class Constraint>
@@ -51,7 +58,7 @@ DEVICE bool start_walk(const Scene &scene, uint pixel, PathSeed seed, Walk &walk
     return follow_ray<Constraint>(scene, seed, view.start, view.ray, walk);
 }
 
-DEVICE Scatter draw_scatter(const Walk &walk, PathSeed seed)
+DEVICE_STAGE Scatter draw_scatter(const Walk &walk, PathSeed seed)
 {
     const Bsdf &bsdf = walk.vertex.bsdf;
     return sample(bsdf, seeded_direction(seed, walk.depth),

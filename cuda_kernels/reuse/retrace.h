@@ -28,14 +28,14 @@ DEVICE void make_offer(const ShiftJob &job, const Domain &from, const Domain &to
     offer.ratio() = 0.0f;
     if (!(reservoir.estimate() > 0.0f)) return;
     ++counts.shifts;
-    Path path = reservoir.path();
-    const float target = path.target;
-    const float jacobian = shift_path<Constraint>(from, to, job.options, job.changed, path, counts);
-    const float ratio = jacobian * (path.target / target);
+    Shift shift(from, to, reservoir.path());
+    const float target = shift.path.target;
+    const float jacobian = shift_path<Constraint>(shift, job.options, job.changed, counts);
+    const float ratio = jacobian * (shift.path.target / target);
     if (!is_positive_finite(ratio)) return;
     ++counts.successes;
     offer.ratio() = ratio;
-    offer.set_path(path);
+    offer.set_path(shift.path);
 }
 
 // Shifts this pixel's paths to their partners or, with `job.inward`, their partners' paths here.

@@ -37,7 +37,8 @@ struct PlaneMove {
 
 // Arithmetic only.
 template <class Constraint>
-DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint gauge, uint &iterations)
+DEVICE_CALL void solve_on_plane(const Course &course, const Hit &x, uint gauge, uint &iterations,
+                                PlaneMove &move)
 {
     const Side &host = course.host();
     const PlaneAxes axes = plane_axes(host, x);
@@ -48,7 +49,6 @@ DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint ga
     const Taylor source = from.at({0.0f, 0.0f}).taylor;
     const ChartPoint first = to.at({0.0f, 0.0f});
 
-    PlaneMove move;
     move.start = from.patch.position;
     move.start_normal = cross(from.patch.along[0], from.patch.along[1]);
     move.start_value = source.value;
@@ -67,7 +67,6 @@ DEVICE_CALL PlaneMove solve_on_plane(const Course &course, const Hit &x, uint ga
         move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
     move.solution.jacobian *= patch_area(to.patch) / patch_area(from.patch);
     move.end = to.patch.position_at(move.solution.step);
-    return move;
 }
 
 DEVICE bool is_acceptable(float jacobian)
@@ -131,43 +130,70 @@ DEVICE bool returns_to_start(const PlaneMove &out, Vec3 end, Vec3 returned)
            1e-3f * out.reach + 5e-3f * length(end - out.start) + 2e-6f * largest(absolute(out.start));
 }
 
-// Tries x's plane and, where that fails on a fine mesh, directions from y.
-template <class Constraint>
-DEVICE Move move_vertex(const Course &course, const Hit &x, const ShiftOptions &options, ShiftCounts &counts)
-{
-    constexpr Move failed = {{NONE, 0, 0.0f, 0.0f}, 0.0f, false, false};
-    uint uncounted = 0;
-    const PlaneMove out = solve_on_plane<Constraint>(
-        course, x, options.gauge, options.chart == CHART_RAY ? uncounted : counts.iterations);
-    if (out.is_flat) return {x, out.solution.jacobian, true, false};
-    const Course back = {course.to, course.from, out.start_value, course.flat_slope};
-    const bool may_use_plane = options.chart != CHART_RAY;
+// The solves on x's plane, in both directions.
+struct MoveAttempt {
+    const Course &course;
+    const ShiftOptions &options;
+    PlaneMove out, home;
+    uint uncounted = 0; // Newton's steps on the way home
 
+    METHOD MoveAttempt(const Course &course, const ShiftOptions &options) : course(course), options(options)
+    {
+    }
+    METHOD Course back() const { return {course.to, course.from, out.start_value, course.flat_slope}; }
+};
+
+template <class Constraint>
+DEVICE bool returns_on_plane(MoveAttempt &attempt, const Hit &end)
+{
+    const PlaneMove &out = attempt.out, &home = attempt.home;
+    solve_on_plane<Constraint>(attempt.back(), end, attempt.options.gauge, attempt.uncounted, attempt.home);
+    return !home.is_flat && is_acceptable(home.solution.jacobian) &&
+           returns_to_start(out, out.end, home.end) && meets_start_plane(attempt.course.from, out, home);
+}
+
+// The way home must choose the same chart: the plane has to fail there too.
+template <class Constraint>
+DEVICE bool returns_along_rays(MoveAttempt &attempt, const Hit &end)
+{
+    const Course back = attempt.back();
+    const PlaneMove &home = attempt.home;
+    solve_on_plane<Constraint>(back, end, attempt.options.gauge, attempt.uncounted, attempt.home);
+    if (home.is_flat ||
+        (attempt.options.chart != CHART_RAY && (!home.is_fine || is_hit(confirm_on_plane(back.to, home)))))
+        return false;
+    const Move returned = solve_along_rays<Constraint>(back, end, attempt.options.gauge, attempt.uncounted);
+    return returned.jacobian != 0.0f &&
+           returns_to_start(attempt.out, home.start,
+                            at(world_triangle(*back.to.scene, returned.hit), returned.hit));
+}
+
+// Tries x's plane and, where that fails on a fine mesh, directions from y. `move` means nothing on failure.
+template <class Constraint>
+DEVICE bool move_vertex(const Course &course, const Hit &x, const ShiftOptions &options, ShiftCounts &counts,
+                        Move &move)
+{
+    MoveAttempt attempt(course, options);
+    const PlaneMove &out = attempt.out;
+    const bool may_use_plane = options.chart != CHART_RAY;
+    solve_on_plane<Constraint>(course, x, options.gauge,
+                               may_use_plane ? counts.iterations : attempt.uncounted, attempt.out);
+    if (out.is_flat) {
+        move = {x, out.solution.jacobian, true, false};
+        return move.jacobian != 0.0f;
+    }
     if (may_use_plane) {
         ++counts.solves;
         counts.solved += is_positive_finite(fabsf(out.solution.jacobian));
-        const Hit hit = confirm_on_plane(course.to, out);
-        if (is_hit(hit)) {
-            const PlaneMove home = solve_on_plane<Constraint>(back, hit, options.gauge, uncounted);
-            if (home.is_flat || !is_acceptable(home.solution.jacobian) ||
-                !returns_to_start(out, out.end, home.end) || !meets_start_plane(course.from, out, home))
-                return failed;
-            return {hit, fabsf(out.solution.jacobian), false, !course.to.scene->has_cutouts};
-        }
-        if (options.chart == CHART_PLANE || !out.is_fine) return failed;
+        move = {confirm_on_plane(course.to, out), fabsf(out.solution.jacobian), false,
+                !course.to.scene->has_cutouts};
+        if (is_hit(move.hit)) return returns_on_plane<Constraint>(attempt, move.hit);
+        if (options.chart == CHART_PLANE || !out.is_fine) return false;
     }
 
     ++counts.solves;
-    const Move move = solve_along_rays<Constraint>(course, x, options.gauge, counts.iterations);
-    if (move.jacobian == 0.0f) return failed;
+    move = solve_along_rays<Constraint>(course, x, options.gauge, counts.iterations);
+    if (move.jacobian == 0.0f) return false;
     ++counts.solved;
-    const PlaneMove flat_home = solve_on_plane<Constraint>(back, move.hit, options.gauge, uncounted);
-    if (flat_home.is_flat ||
-        (may_use_plane && (!flat_home.is_fine || is_hit(confirm_on_plane(back.to, flat_home)))))
-        return failed;
-    const Move home = solve_along_rays<Constraint>(back, move.hit, options.gauge, uncounted);
-    if (home.jacobian == 0.0f) return failed;
-    return returns_to_start(out, flat_home.start, at(world_triangle(*back.to.scene, home.hit), home.hit))
-               ? move
-               : failed;
+    return returns_along_rays<Constraint>(attempt, move.hit);
 }

@@ -55,7 +55,7 @@ DEVICE_STAGE void complete_path(const Domain &domain, Path &path)
     Walk prefix;
     if (!replay_prefix<Constraint>(scene, path, domain.pixel, prefix)) return;
     const Point y = point_y<Constraint>(scene, path);
-    path.suffix = replay_suffix<Constraint>(scene, path, y, !scene.has_cutouts);
+    replay_suffix<Constraint>(scene, y, !scene.has_cutouts, path);
     const Reconnection joined = reconnect<Constraint>(scene, path, prefix, y);
     // Only the ratio of two targets counts, so a fixed suffix needs no radiance. Its value is what is left.
     if (path.suffix_kind == SUFFIX_FIXED)
@@ -67,60 +67,97 @@ DEVICE_STAGE void complete_path(const Domain &domain, Path &path)
 }
 
 // The Jacobian of a vertex that stays on its spot of a triangle.
-DEVICE float area_ratio(const Domain &from, const Domain &to, const Hit &hit)
+DEVICE_STAGE float area_ratio(const Domain &from, const Domain &to, const Hit &hit)
 {
     if (from.view.scene == to.view.scene) return 1.0f;
     return length(area_vector(world_triangle(to.scene(), hit))) /
            length(area_vector(world_triangle(from.scene(), hit)));
 }
 
-// Shifts `path` in place and returns its Jacobian, or 0 on failure. `changed` says that more than the camera
-// and the windows differs between the domains.
-template <class Constraint>
-DEVICE_STAGE float shift_path(const Domain &from, const Domain &to, const ShiftOptions &options, bool changed,
-                              Path &path, ShiftCounts &counts)
-{
-    const Scene &scene = to.scene();
-    if (!(path.target > 0.0f) || path.emitter >= scene.emitter_count) return 0.0f;
-    if (changed && path.suffix_kind == SUFFIX_FIXED) return 0.0f;
+// A path on its way from one domain to another. The stages below fill in the rest.
+struct Shift {
+    Domain from, to;
+    Path path;
     Walk prefix;
-    if (!replay_prefix<Constraint>(scene, path, to.pixel, prefix)) return 0.0f;
+    Point y;
+    Move move;
 
-    const Point y = point_y<Constraint>(scene, path);
-    float jacobian = 1.0f;
-    if (changed) {
-        path.suffix = replay_suffix<Constraint>(scene, path, y, false);
-        if (!(path.suffix.radiance > 0.0f)) return 0.0f;
-        if (path.suffix_kind != SUFFIX_NONE) jacobian *= area_ratio(from, to, path.y);
-        if (path.suffix_kind == SUFFIX_PINNED) jacobian *= area_ratio(from, to, path.z);
-    }
+    METHOD Shift(const Domain &from, const Domain &to, const Path &path) : from(from), to(to), path(path) {}
+};
 
-    const Window &window = to.bounds();
-    Move move = {path.x, area_ratio(from, to, path.x), true, false};
-    if (options.keep_offset) {
-        const float index = optical_index(path.eta);
-        const Side source = {from.view.scene, point_at<Constraint::is_velocity>(from.scene(), path.a),
-                             from.view.scene == to.view.scene ? y : point_y<Constraint>(from.scene(), path),
-                             index, from.is_host};
-        const Side target = {to.view.scene, prefix.vertex.point, y, index, to.is_host};
-        const float goal = (window.center - prefix.value - path.suffix.value) + path.offset * window.width;
-        move =
-            move_vertex<Constraint>({source, target, goal, 1e-3f * fminf(window.width, from.bounds().width)},
-                                    path.x, options, counts);
-        if (move.jacobian == 0.0f) return 0.0f;
-    }
+// The Jacobian of y and z, which stay on their spots.
+DEVICE_STAGE float suffix_jacobian(const Shift &shift)
+{
+    const Path &path = shift.path;
+    const float of_y = path.suffix_kind == SUFFIX_NONE ? 1.0f : area_ratio(shift.from, shift.to, path.y);
+    return path.suffix_kind == SUFFIX_PINNED ? of_y * area_ratio(shift.from, shift.to, path.z) : of_y;
+}
 
-    path.a = prefix.vertex.hit;
+template <class Constraint>
+DEVICE_STAGE Side source_side(const Shift &shift)
+{
+    const Domain &from = shift.from;
+    return {from.view.scene, point_at<Constraint::is_velocity>(from.scene(), shift.path.a),
+            from.view.scene == shift.to.view.scene ? shift.y : point_y<Constraint>(from.scene(), shift.path),
+            optical_index(shift.path.eta), from.is_host};
+}
+
+// Moves x so that the path keeps its place in the window.
+template <class Constraint>
+DEVICE bool keep_offset(Shift &shift, const ShiftOptions &options, ShiftCounts &counts)
+{
+    const Path &path = shift.path;
+    const Window &window = shift.to.bounds();
+    const Side source = source_side<Constraint>(shift);
+    const Side target = {shift.to.view.scene, shift.prefix.vertex.point, shift.y, source.index,
+                         shift.to.is_host};
+    const float goal = (window.center - shift.prefix.value - path.suffix.value) + path.offset * window.width;
+    return move_vertex<Constraint>(
+        {source, target, goal, 1e-3f * fminf(window.width, shift.from.bounds().width)}, path.x, options,
+        counts, shift.move);
+}
+
+// Gives the path its new vertices, offset and target. False if it carries no light.
+template <class Constraint>
+DEVICE_STAGE bool settle_path(Shift &shift)
+{
+    const Domain &to = shift.to;
+    const Scene &scene = to.scene();
+    const Move &move = shift.move;
+    Path &path = shift.path;
+    path.a = shift.prefix.vertex.hit;
     path.x = move.hit;
-    const Reconnection joined = reconnect<Constraint>(scene, path, prefix, y);
-    if (!(joined.integrand > 0.0f) || (move.is_plain && !contains(window, joined.value))) return 0.0f;
-    if (move.is_plain)
-        path.offset = offset_in(window, joined.value);
-    else
-        jacobian *= window.width / from.bounds().width;
-
+    const Reconnection joined = reconnect<Constraint>(scene, path, shift.prefix, shift.y);
+    if (!(joined.integrand > 0.0f) || (move.is_plain && !contains(to.bounds(), joined.value))) return false;
+    if (move.is_plain) path.offset = offset_in(to.bounds(), joined.value);
     path.target = joined.integrand * window_weight(to.view.windows, path.offset) *
-                  transmittance(scene, prefix.vertex.point, joined.x);
-    if (path.target > 0.0f && !move.is_seen) path.target *= transmittance(scene, y, joined.x);
-    return path.target > 0.0f ? jacobian * move.jacobian : 0.0f;
+                  transmittance(scene, shift.prefix.vertex.point, joined.x);
+    if (path.target > 0.0f && !move.is_seen) path.target *= transmittance(scene, shift.y, joined.x);
+    return path.target > 0.0f;
+}
+
+// Shifts the path in place and returns its Jacobian, or 0 on failure. `changed` says that more than the
+// camera and the windows differs between the domains.
+template <class Constraint>
+DEVICE float shift_path(Shift &shift, const ShiftOptions &options, bool changed, ShiftCounts &counts)
+{
+    const Domain &from = shift.from, &to = shift.to;
+    Path &path = shift.path;
+    if (!(path.target > 0.0f) || path.emitter >= to.scene().emitter_count) return 0.0f;
+    if (changed && path.suffix_kind == SUFFIX_FIXED) return 0.0f;
+    if (!replay_prefix<Constraint>(to.scene(), path, to.pixel, shift.prefix)) return 0.0f;
+
+    shift.y = point_y<Constraint>(to.scene(), path);
+    if (changed) {
+        replay_suffix<Constraint>(to.scene(), shift.y, false, path);
+        if (!(path.suffix.radiance > 0.0f)) return 0.0f;
+    }
+
+    if (!options.keep_offset)
+        shift.move = {path.x, area_ratio(from, to, path.x), true, false};
+    else if (!keep_offset<Constraint>(shift, options, counts))
+        return 0.0f;
+    if (!settle_path<Constraint>(shift)) return 0.0f;
+    return (changed ? suffix_jacobian(shift) : 1.0f) *
+           (shift.move.is_plain ? 1.0f : to.bounds().width / from.bounds().width) * shift.move.jacobian;
 }

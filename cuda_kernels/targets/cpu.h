@@ -7,6 +7,8 @@
 #define METHOD inline __attribute__((always_inline))
 #define DEVICE_CALL static __attribute__((noinline))
 #define DEVICE_STAGE DEVICE
+#define METHOD_STAGE METHOD
+#define ROLLED
 #define UNROLLED_TWICE _Pragma("GCC unroll 2")
 
 #ifdef _WIN32

@@ -64,8 +64,8 @@ static void move_aimed(const Scene *scene, const ShiftOptions *options, const Ve
     const float value =
         expand<Constraint>(from, carry_patch<Constraint>(from, plane_axes(from, x)), {0.0f, 0.0f}).value;
     ShiftCounts counts = {};
-    const Move move = move_vertex<Constraint>({from, to, value + change, 0.0f}, x, *options, counts);
-    if (move.jacobian == 0.0f) return;
+    Move move;
+    if (!move_vertex<Constraint>({from, to, value + change, 0.0f}, x, *options, counts, move)) return;
     reinterpret_cast<Vec3 *>(result)[0] = point_at<false>(*scene, x).position;
     reinterpret_cast<Vec3 *>(result)[1] = point_at<false>(*scene, move.hit).position;
     result[6] = move.jacobian;

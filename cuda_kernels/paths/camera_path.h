@@ -1,0 +1,18 @@
+// A path from the camera, as it is handed from one stage of the path tracer to the next.
+#pragma once
+#include "paths/techniques.h"
+#include "paths/trail.h"
+
+struct CameraPath {
+    Walk walk;
+    Trail trail;
+    Approach approach;
+    float light_paths; // sampled at the walk's vertex
+    uint min_bounces, max_bounces;
+    bool is_late; // for every window
+};
+
+DEVICE bool is_in_air(float eta) { return optical_index(eta) == 1.0f; }
+
+// Whether the walk's vertex connects to source bounces and ellipsoids.
+DEVICE bool can_connect(const Walk &walk) { return walk.vertex.bsdf.spreads && is_in_air(walk.eta); }
