@@ -42,8 +42,16 @@ def _memory_table(histogram: Case) -> str:
         rows = []
         for name, scene in (("given the triangles", exported), ("with Blender and the opened file", None)):
             ours, theirs, neither = (_peak_memory(renderer, scene) for renderer in ("ours", "mitransient", "neither"))
-            rows.append((name, ours, theirs, ours / theirs, neither))
-    return table(("the histogram's peak memory (MiB)", "here", "mitransient", "ratio", "before rendering"), rows)
+            rows.append((name, ours, theirs, ours / theirs, neither, (ours - neither) / (theirs - neither)))
+    header = (
+        "the histogram's peak memory (MiB)",
+        "here",
+        "mitransient",
+        "ratio",
+        "before rendering",
+        "ratio beyond that",
+    )
+    return table(header, rows)
 
 
 def against_mitransient(large: LargeScenes) -> str:

@@ -3,11 +3,13 @@
 import ctypes
 import json
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +17,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from harness import DATA, STAIRCASE_GATE, LargeScenes, cornell, export_frames, peak_memory_mib, table
+from harness import DATA, STAIRCASE_GATE, Case, LargeScenes, cornell, export_frames, peak_memory_mib, table
 
 from tof_restir import Sensor, Settings, Simulation
 from tof_restir.tof_restir_addon.blender.batch import Batch, blender_silenced, open_blend
@@ -118,6 +120,25 @@ def _first_frames(path: Path) -> list[tuple[str, str]]:
     ]
 
 
+def _threads() -> list[tuple[str, str]]:
+    """Two renders that share nothing show what the machine's cores can give."""
+    cases = [cornell("cornell_laser-gated", 256) for _ in range(3)]
+
+    def seconds(case: Case, threads: int = 1) -> float:
+        return float(case.render(samples=4, threads=threads, device="cpu").metadata["render_seconds"])
+
+    with ThreadPoolExecutor(2) as pool:
+        turns = [
+            (seconds(cases[0]), seconds(cases[2], 2), statistics.harmonic_mean(list(pool.map(seconds, cases[:2]))) / 2)
+            for _ in range(_TURNS)
+        ]
+    one, two, apart = zip(*turns, strict=True)
+    return [
+        ("Two threads against one", _ratios(one, two)),
+        ("Two separate renders at once against one", _ratios(one, apart)),
+    ]
+
+
 def _api_overhead() -> list[float]:
     """Seconds of a frame beyond its `render_seconds`, and outside its kernels."""
     simulation = Simulation(
@@ -154,21 +175,16 @@ def _grown(
 
 
 def _grown_alone(**sizes: int) -> list[float]:
-    output = subprocess.run(
-        [sys.executable, __file__, json.dumps(sizes)], capture_output=True, text=True, check=True
-    ).stdout
-    return list(json.loads(output.splitlines()[-1]))
+    """The medians of three processes."""
+    command = [sys.executable, __file__, json.dumps(sizes)]
+    outputs = [subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(3)]
+    return list(np.median([json.loads(output.splitlines()[-1]) for output in outputs], axis=0))
 
 
 def speed(large: LargeScenes) -> str:
     """Everything but noise."""
     rows = _first_frames(large.textured) if large.textured else []
-    case = cornell("cornell_laser-gated", 256)
-    turns = [
-        [case.render(samples=4, threads=n, device="cpu").metadata["render_seconds"] for n in (1, 2)]
-        for _ in range(_TURNS)
-    ]
-    rows.append(("Two threads against one", _ratios(*zip(*turns, strict=True))))
+    rows += _threads()
     beyond, outside = _api_overhead()
     rows.append(("`Simulation` at 64 x 64: a new aim and a frame, beyond its sampling time", f"{1e3 * beyond:.2f} ms"))
     rows.append(("The same, with the Python between the sampling's kernels", f"{1e3 * outside:.2f} ms"))

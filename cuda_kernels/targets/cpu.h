@@ -19,13 +19,27 @@
 
 constexpr uint INTERLEAVED = 1;
 
-// Every thread calls the entry point, and takes runs of items from the shared cursor until none is left.
+// Takes a run of items from the shared cursor. Runs get shorter towards the end, so all threads finish
+// together.
+DEVICE bool take_run(uint *cursor, uint end, uint threads, uint &first, uint &stop)
+{
+    constexpr uint LONGEST_RUN = 128;
+    first = __atomic_load_n(cursor, __ATOMIC_RELAXED);
+    do {
+        if (first >= end) return false;
+        const uint share = (end - first) / (8 * threads) + 1;
+        stop = first + (share < LONGEST_RUN ? share : LONGEST_RUN);
+    } while (!__atomic_compare_exchange_n(cursor, &first, stop, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    return true;
+}
+
+// Every thread calls the entry point.
 #define KERNEL(name, Job, ...)                                                                               \
-    EXPORT void name(const Job *shared_job, uint *cursor, uint end, uint run)                                \
+    EXPORT void name(const Job *shared_job, uint *cursor, uint end, uint threads)                            \
     {                                                                                                        \
         const Job job = *shared_job;                                                                         \
-        for (uint first; (first = __atomic_fetch_add(cursor, run, __ATOMIC_RELAXED)) < end;)                 \
-            for (uint item = first; item < end && item < first + run; ++item) __VA_ARGS__(job, item);        \
+        for (uint item, stop; take_run(cursor, end, threads, item, stop);)                                   \
+            for (; item < stop; ++item) __VA_ARGS__(job, item);                                              \
     }
 
 DEVICE uint lowest_bit(uint bits) { return __builtin_ctz(bits); }

@@ -15,7 +15,6 @@ from ..errors import MemoryLimitError
 from .base import Buffer, Device
 from .host_library import host_library
 
-_LONGEST_RUN = 128
 _ALIGNMENT = 64
 
 
@@ -67,10 +66,9 @@ class CpuDevice(Device):
         return np.frombuffer(buffer.storage, dtype)
 
     def launch(self, kernel: str, job: Array, first: int, end: int) -> None:
-        run = min(max((end - first) // (16 * self.threads), 1), _LONGEST_RUN)
-        cursor = ctypes.c_uint(first)
-        call = (getattr(self._library, kernel), ctypes.c_void_p(job.ctypes.data), ctypes.byref(cursor), end, run)
-        helpers = [self._workers.submit(*call) for _ in range(min(self.threads, end - first) - 1)]
+        cursor, threads = ctypes.c_uint(first), min(self.threads, end - first)
+        call = (getattr(self._library, kernel), ctypes.c_void_p(job.ctypes.data), ctypes.byref(cursor), end, threads)
+        helpers = [self._workers.submit(*call) for _ in range(threads - 1)]
         try:
             call[0](*call[1:])
         finally:

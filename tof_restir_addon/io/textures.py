@@ -13,8 +13,8 @@ from ..arrays import Array
 #: A file, or what it holds.
 Content = Path | bytes
 
-# Pillow's plugins raise SyntaxError for a file of another format.
-_UNREADABLE = (OSError, ValueError, SyntaxError, EOFError)
+# Pillow's plugins raise SyntaxError for a file of another format. Without Pillow, no file is ordinary.
+_UNREADABLE = (OSError, ValueError, SyntaxError, EOFError, ImportError)
 _PNG_BIT_DEPTH_AT = 24
 
 
