@@ -1,5 +1,6 @@
 """Loads benchmark scenes, and measures error against time."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -16,7 +17,7 @@ from tof_restir.tof_restir_addon.scene.model import Scene
 
 DATA = ROOT / "tests" / "data"
 OUTPUT = ROOT / "out" / "bench"
-BOUNCES = 6
+BOUNCES, TURNS = 6, 21
 STAIRCASE_GATE = Sensor(center_m=(22.0,), width_m=0.05)
 
 
@@ -126,6 +127,35 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
     lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def ratios(first: Sequence[float], second: Sequence[float]) -> str:
+    """Of two things that were timed by turns, so that a busy spell of the machine slows both."""
+    low, median, high = np.percentile(np.divide(first, second), [25, 50, 75])
+    return f"{median:.2f} x, quartiles {low:.2f} and {high:.2f}"
+
+
+class Stopwatch:
+    """Adds up the time spent in some methods."""
+
+    def __init__(self, *methods: tuple[type, str]) -> None:
+        self.seconds, self._methods = 0.0, {method: getattr(*method) for method in methods}
+
+    def __enter__(self) -> "Stopwatch":
+        for (owner, name), original in self._methods.items():
+
+            def timed(*arguments: Any, original: Any = original) -> Any:
+                start = time.perf_counter()
+                result = original(*arguments)
+                self.seconds += time.perf_counter() - start
+                return result
+
+            setattr(owner, name, timed)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for (owner, name), original in self._methods.items():
+            setattr(owner, name, original)
 
 
 def peak_memory_mib() -> float:

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import efficiency
+import gpu_side
 import paper
 import scaling
 from harness import OUTPUT, LargeScenes
@@ -20,7 +21,7 @@ PARTS = {
             efficiency.histograms,
             efficiency.automatic,
         ),
-        *(paper.paper, scaling.speed, scaling.gpu),
+        *(paper.paper, scaling.speed, gpu_side.gpu),
     )
 }
 

@@ -1,123 +1,41 @@
-"""Start-up, updates between frames, growth with the size of the work, and what can be measured of the GPU side."""
+"""The gain of threads, the overhead of a frame, and growth with the size of the work."""
 
-import ctypes
 import json
-import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
-from harness import DATA, STAIRCASE_GATE, Case, LargeScenes, cornell, export_frames, peak_memory_mib, table
+from harness import (
+    DATA,
+    TURNS,
+    Case,
+    LargeScenes,
+    Stopwatch,
+    cornell,
+    peak_memory_mib,
+    ratios,
+    table,
+)
+from start_up import first_frames
 
 from tof_restir import Sensor, Settings, Simulation
-from tof_restir.tof_restir_addon.blender.batch import Batch, blender_silenced, open_blend
-from tof_restir.tof_restir_addon.blender.export import Exporter
+from tof_restir.tof_restir_addon.blender.batch import Batch, open_blend
 from tof_restir.tof_restir_addon.blender.job import Overrides
 from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
-from tof_restir.tof_restir_addon.devices.host_library import host_library
-from tof_restir.tof_restir_addon.devices.nvrtc import cached_kernels
-from tof_restir.tof_restir_addon.render.renderer import Monitor, Renderer
-from tof_restir.tof_restir_addon.render.surfaces import SurfaceUploader
-
-# Two things are compared by turns, so that a busy spell of the machine slows both.
-_TURNS = 21
-
-
-def _ratios(first: Sequence[float], second: Sequence[float]) -> str:
-    low, median, high = np.percentile(np.divide(first, second), [25, 50, 75])
-    return f"{median:.2f} x, quartiles {low:.2f} and {high:.2f}"
+from tof_restir.tof_restir_addon.render.renderer import Monitor
 
 
 def _seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
-
-
-class _Stopwatch:
-    """Adds up the time spent in some methods."""
-
-    def __init__(self, *methods: tuple[type, str]) -> None:
-        self.seconds, self._methods = 0.0, {method: getattr(*method) for method in methods}
-
-    def __enter__(self) -> "_Stopwatch":
-        for (owner, name), original in self._methods.items():
-
-            def timed(*arguments: Any, original: Any = original) -> Any:
-                start = time.perf_counter()
-                result = original(*arguments)
-                self.seconds += time.perf_counter() - start
-                return result
-
-            setattr(owner, name, timed)
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        for (owner, name), original in self._methods.items():
-            setattr(owner, name, original)
-
-
-class _FirstSamples(Monitor):
-    """Notes when this engine, or Cycles, first has samples to show."""
-
-    def __init__(self) -> None:
-        self.times: list[float] = []
-
-    def progress(self, *state: object) -> None:
-        self.times.append(time.perf_counter())
-
-    def hear_cycles(self, status: str, *_: object) -> None:
-        if "Sample 1/1" in status:
-            self.progress()
-
-    def seconds_within(self, render: Callable[[], object]) -> float:
-        start, self.times = time.perf_counter(), []
-        render()
-        return self.times[0] - start
-
-
-def _with_moving_camera(path: Path) -> Any:
-    scene = open_blend(path)
-    scene.render.resolution_percentage = 10
-    scene.camera.driver_add("location", 0).driver.expression = "frame / 100"
-    return scene
-
-
-def _first_frames(path: Path) -> list[tuple[str, str]]:
-    """One sample of a small image, so that nearly all the time is preparation."""
-    first, ours, cycles, shares = _FirstSamples(), [], [], []
-    for _ in range(_TURNS):
-        scene = _with_moving_camera(path)
-        scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 1, False
-        bpy.app.handlers.render_stats.append(first.hear_cycles)
-        with blender_silenced():
-            cycles.append(first.seconds_within(bpy.ops.render.render))
-        scene = _with_moving_camera(path)
-        with tempfile.TemporaryDirectory() as folder:
-            batch = Batch(scene, Overrides(STAIRCASE_GATE, None, Path(folder), {"samples": 1, "device": "cpu"}), first)
-            with batch.running(), _Stopwatch((Exporter, "export"), (SurfaceUploader, "upload")) as watch:
-                ours.append(first.seconds_within(partial(batch.render, 1)))
-                whole, watch.seconds = watch.seconds, 0.0
-                batch.render(2)
-        shares.append(watch.seconds / whole)
-    return [
-        (
-            "Textured staircase, opened file to first samples",
-            f"{np.median(ours):.2f} s; Cycles {np.median(cycles):.2f} s",
-        ),
-        ("That time over Cycles'", _ratios(ours, cycles)),
-        ("Its export and upload when only the camera moved", f"{np.median(shares):.1%} of the first frame's"),
-    ]
 
 
 def _threads() -> list[tuple[str, str]]:
@@ -130,12 +48,12 @@ def _threads() -> list[tuple[str, str]]:
     with ThreadPoolExecutor(2) as pool:
         turns = [
             (seconds(cases[0]), seconds(cases[2], 2), statistics.harmonic_mean(list(pool.map(seconds, cases[:2]))) / 2)
-            for _ in range(_TURNS)
+            for _ in range(TURNS)
         ]
     one, two, apart = zip(*turns, strict=True)
     return [
-        ("Two threads against one", _ratios(one, two)),
-        ("Two separate renders at once against one", _ratios(one, apart)),
+        ("Two threads against one", ratios(one, two)),
+        ("Two separate renders at once against one", ratios(one, apart)),
     ]
 
 
@@ -145,7 +63,7 @@ def _api_overhead() -> list[float]:
         DATA / "cornell_laser.blend", DATA / "cornell_laser-gated.toml", Settings(samples=1, device="cpu")
     )
     times = []
-    with _Stopwatch((CpuDevice, "launch")) as kernels:
+    with Stopwatch((CpuDevice, "launch")) as kernels:
         for index in range(300):
             start, kernels.seconds = time.perf_counter(), 0.0
             simulation.aim_at((index / 1000, 1, 1.7))
@@ -183,7 +101,7 @@ def _grown_alone(**sizes: int) -> list[float]:
 
 def speed(large: LargeScenes) -> str:
     """Everything but noise."""
-    rows = _first_frames(large.textured) if large.textured else []
+    rows = first_frames(large.textured) if large.textured else []
     rows += _threads()
     beyond, outside = _api_overhead()
     rows.append(("`Simulation` at 64 x 64: a new aim and a frame, beyond its sampling time", f"{1e3 * beyond:.2f} ms"))
@@ -197,47 +115,6 @@ def speed(large: LargeScenes) -> str:
     seconds, memory = _grown_alone(instances=10_000)
     rows.append(("10,000 instances of 10,000 triangles", f"{memory:.0f} MiB beyond Blender's own, {seconds:.1f} s"))
     return table(("work", "measured"), rows)
-
-
-def gpu(large: LargeScenes) -> str:
-    """What NVRTC reports for sm_86, and the GPU's BVH run on one CPU thread with random rays inside the scene."""
-    rows = []
-    for part in cached_kernels(86).log.split("Compiling entry function '")[1:]:
-        found = [
-            re.search(pattern, part) for pattern in (r"(\w+)'", r"Used (\d+) registers", r"(\d+) bytes stack frame")
-        ]
-        rows.append(
-            (*(match[1] for match in found if match), sum(map(int, re.findall(r"(\d+) bytes spill stores", part))))
-        )
-    kernels = table(("kernel", "registers", "stack (bytes)", "spill stores, with callees (bytes)"), sorted(rows))
-
-    scenes = {"Cornell box": DATA / "cornell_point.blend"} | ({"staircase": large.staircase} if large.staircase else {})
-    library, count, random, rates = host_library(), 200_000, np.random.default_rng(0), []
-    for name, path in scenes.items():
-        scene, speeds, visits = export_frames(path)[0], [], np.zeros(2, np.uint32)
-        for tracer in ("embree", "portable"):
-            _, stage = Renderer().stage(
-                replace(scene, camera=replace(scene.camera, resolution=(1, 1))),
-                STAIRCASE_GATE,
-                Settings(device="cpu", ray_tracer=tracer),
-                Monitor(),
-            )
-            low, high = stage.surfaces.trees.bounds
-            rays = np.column_stack(
-                [
-                    random.uniform(low, high, (count, 3)),
-                    random.normal(size=(count, 3)),
-                    np.zeros(count),
-                    np.full(count, 1e9),
-                ]
-            ).astype(np.float32)
-            traced, address = rays.copy(), ctypes.c_void_p(stage.buffer.address)
-            start = time.perf_counter()
-            library.trace_rays(address, ctypes.c_void_p(traced.ctypes.data), count)
-            speeds.append(count / (time.perf_counter() - start) / 1e6)
-        library.count_visits(address, ctypes.c_void_p(rays.ctypes.data), count, ctypes.c_void_p(visits.ctypes.data))
-        rates.append((name, *(float(total / count) for total in visits), speeds[1], speeds[0]))
-    return kernels + "\n" + table(("scene", "nodes a ray", "triangles a ray", "million rays/s", "Embree's"), rates)
 
 
 if __name__ == "__main__":

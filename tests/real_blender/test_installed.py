@@ -84,6 +84,23 @@ def test_the_zips_own_wheels_and_cubins_are_used(addon):
     assert nvrtc.module_image(89).startswith(b"\x7fELF") and b".entry sample_length" in nvrtc.module_image(130)
 
 
+@pytest.mark.parametrize("file_format", ["PNG", "JPEG"])
+def test_the_zips_pillow_decodes_a_texture_as_blender_does(addon, scene, tmp_path, file_format):
+    grid = bpy.data.images.new("Grid", 64, 64)
+    grid.generated_type, grid.file_format = "COLOR_GRID", file_format
+    grid.save(filepath=str(tmp_path / "grid"))
+    tree = bpy.data.materials["Material"].node_tree
+    texture = tree.nodes.new("ShaderNodeTexImage")
+    image = texture.image = bpy.data.images.load(str(tmp_path / "grid"))
+    tree.links.new(texture.outputs[0], tree.nodes["Principled BSDF"].inputs["Base Color"])
+    scene.tof_restir.samples, steadies = 1, []
+    for is_loaded in (False, True):
+        bpy.ops.render.render()
+        assert image.has_data == is_loaded and image.size[0] == 64
+        steadies.append(addon.read(tmp_path / "frame_0001.exr")["Steady"])
+    assert np.array_equal(*steadies)
+
+
 def test_two_chunks_of_a_farm_give_the_files_of_one_run(addon, scene, tmp_path):
     sensor = scene.camera.data.tof_restir
     sensor.center_m, sensor.width_m, scene.tof_restir.temporal = 19.0, 0.1, "off"

@@ -1,0 +1,95 @@
+"""From an opened file to the first samples, beside Cycles, and on to the next frame."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from harness import (
+    STAIRCASE_GATE,
+    TURNS,
+    Stopwatch,
+    ratios,
+)
+
+from tof_restir.tof_restir_addon.blender.batch import Batch, blender_silenced, open_blend
+from tof_restir.tof_restir_addon.blender.export import Exporter
+from tof_restir.tof_restir_addon.blender.job import Overrides
+from tof_restir.tof_restir_addon.render.renderer import Monitor
+from tof_restir.tof_restir_addon.render.surfaces import SurfaceUploader
+
+
+class _FirstSamples(Monitor):
+    """Notes when this engine, or Cycles, first has samples to show."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+
+    def progress(self, *state: object) -> None:
+        self.times.append(time.perf_counter())
+
+    def hear_cycles(self, status: str, *_: object) -> None:
+        if "Sample 1/1" in status:
+            self.progress()
+
+    def seconds_within(self, render: Callable[[], object]) -> float:
+        start, self.times = time.perf_counter(), []
+        render()
+        return self.times[0] - start
+
+
+def _with_moving_camera(path: Path) -> Any:
+    scene = open_blend(path)
+    scene.render.resolution_percentage = 10
+    scene.camera.driver_add("location", 0).driver.expression = "frame / 100"
+    return scene
+
+
+def _cycles(path: Path) -> float:
+    scene, first = _with_moving_camera(path), _FirstSamples()
+    scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 1, False
+    bpy.app.handlers.render_stats.append(first.hear_cycles)
+    with blender_silenced():
+        return first.seconds_within(bpy.ops.render.render)
+
+
+def _ours(path: Path) -> tuple[float, float]:
+    """With the second frame's export and upload, as a share of the first's."""
+    scene, first = _with_moving_camera(path), _FirstSamples()
+    with tempfile.TemporaryDirectory() as folder:
+        batch = Batch(scene, Overrides(STAIRCASE_GATE, None, Path(folder), {"samples": 1, "device": "cpu"}), first)
+        with batch.running(), Stopwatch((Exporter, "export"), (SurfaceUploader, "upload")) as watch:
+            seconds = first.seconds_within(partial(batch.render, 1))
+            whole, watch.seconds = watch.seconds, 0.0
+            batch.render(2)
+    return seconds, watch.seconds / whole
+
+
+def _in_new_process(engine: str, path: Path) -> float:
+    command = [sys.executable, __file__, engine, str(path)]
+    return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
+
+
+def first_frames(path: Path) -> list[tuple[str, str]]:
+    """One sample of a small image, so that nearly all the time is preparation."""
+    cycles, ours, shares = zip(*((_cycles(path), *_ours(path)) for _ in range(TURNS)), strict=True)
+    fresh = [[_in_new_process(engine, path) for engine in ("ours", "cycles")] for _ in range(TURNS)]
+    return [
+        (
+            "Textured staircase, opened file to first samples",
+            f"{np.median(ours):.2f} s; Cycles {np.median(cycles):.2f} s",
+        ),
+        ("That time over Cycles'", ratios(ours, cycles)),
+        ("The same, for the first render of a process", ratios(*zip(*fresh, strict=True))),
+        ("Its export and upload when only the camera moved", f"{np.median(shares):.1%} of the first frame's"),
+    ]
+
+
+if __name__ == "__main__":
+    print(_cycles(Path(sys.argv[2])) if sys.argv[1] == "cycles" else _ours(Path(sys.argv[2]))[0])
