@@ -240,3 +240,18 @@ def test_trees_that_are_built_during_the_export_serve_only_if_they_fit(scene, mo
     assert sorted(threads) == ([False, True, True] if deforms else [False])
     monkeypatch.setattr(TreeBuilder, "foresee", lambda *arguments: None)
     assert all(np.array_equal(foreseen[name], f12(5)[name]) for name in ("Range", "Steady"))
+
+
+@pytest.mark.parametrize("modifier", [None, "SUBSURF", "WAVE"])
+def test_a_mesh_in_edit_mode_renders_like_any_other(scene, modifier):
+    floor_scene()
+    cube = add("cube", size=1, location=(0, 0, 1))
+    link("Twin", cube.data, (1, 0, 0.5))
+    if modifier:
+        cube.modifiers.new("Change", modifier).show_in_editmode = True
+    before = f12(5)
+    bpy.ops.object.mode_set(mode="EDIT")
+    during = f12(5)
+    for name in ("Range", "RadialVelocity"):
+        assert during[name] == pytest.approx(before[name], abs=1e-5)
+    assert all(len(mesh.triangles) for mesh in exported(scene).meshes)

@@ -1,5 +1,7 @@
 """Reads evaluated meshes into arrays."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -40,6 +42,20 @@ def _array(collection: Any, name: str, width: int, dtype: type = np.float32) -> 
     values: Array = np.empty((len(collection), width) if width > 1 else len(collection), dtype)
     collection.foreach_get(name, values.ravel())
     return values
+
+
+@contextmanager
+def converted(obj: Any) -> Iterator[Any]:
+    """The mesh of an evaluated object in Edit Mode, whose own arrays are empty."""
+    try:
+        yield obj.to_mesh()
+    finally:
+        obj.to_mesh_clear()
+
+
+def shape_of(obj: Any) -> Shape:
+    with converted(obj) if obj.data.is_editmode else nullcontext(obj.data) as mesh:
+        return read_shape(mesh)
 
 
 def read_shape(mesh: Any) -> Shape:
