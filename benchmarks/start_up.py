@@ -56,7 +56,10 @@ def _cycles(path: Path) -> float:
     scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 1, False
     bpy.app.handlers.render_stats.append(first.hear_cycles)
     with blender_silenced():
-        return first.seconds_within(bpy.ops.render.render)
+        seconds = first.seconds_within(bpy.ops.render.render)
+    # Blender's Python module hangs at exit while a handler is left.
+    bpy.app.handlers.render_stats.remove(first.hear_cycles)
+    return seconds
 
 
 def _ours(path: Path) -> tuple[float, float]:
