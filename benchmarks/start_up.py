@@ -4,7 +4,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,15 +45,22 @@ class _FirstSamples(Monitor):
         return self.times[0] - start
 
 
-def _with_moving_camera(path: Path) -> Any:
+def _opened(path: Path) -> Any:
     scene = open_blend(path)
     scene.render.resolution_percentage = 10
-    scene.camera.driver_add("location", 0).driver.expression = "frame / 100"
     return scene
 
 
+@contextmanager
+def _batch(scene: Any, monitor: Monitor) -> Iterator[Batch]:
+    with tempfile.TemporaryDirectory() as folder:
+        batch = Batch(scene, Overrides(STAIRCASE_GATE, None, Path(folder), {"samples": 1, "device": "cpu"}), monitor)
+        with batch.running():
+            yield batch
+
+
 def _cycles(path: Path) -> float:
-    scene, first = _with_moving_camera(path), _FirstSamples()
+    scene, first = _opened(path), _FirstSamples()
     scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 1, False
     bpy.app.handlers.render_stats.append(first.hear_cycles)
     with blender_silenced():
@@ -62,16 +70,21 @@ def _cycles(path: Path) -> float:
     return seconds
 
 
-def _ours(path: Path) -> tuple[float, float]:
-    """With the second frame's export and upload, as a share of the first's."""
-    scene, first = _with_moving_camera(path), _FirstSamples()
-    with tempfile.TemporaryDirectory() as folder:
-        batch = Batch(scene, Overrides(STAIRCASE_GATE, None, Path(folder), {"samples": 1, "device": "cpu"}), first)
-        with batch.running(), Stopwatch((Exporter, "export"), (SurfaceUploader, "upload")) as watch:
-            seconds = first.seconds_within(partial(batch.render, 1))
-            whole, watch.seconds = watch.seconds, 0.0
-            batch.render(2)
-    return seconds, watch.seconds / whole
+def _ours(path: Path) -> float:
+    first = _FirstSamples()
+    with _batch(_opened(path), first) as batch:
+        return first.seconds_within(partial(batch.render, 1))
+
+
+def _second_frames_share(path: Path) -> float:
+    """Its export and upload over the first's, when the camera moves."""
+    scene = _opened(path)
+    scene.camera.driver_add("location", 0).driver.expression = "frame / 100"
+    with _batch(scene, Monitor()) as batch, Stopwatch((Exporter, "export"), (SurfaceUploader, "upload")) as watch:
+        batch.render(1)
+        first, watch.seconds = watch.seconds, 0.0
+        batch.render(2)
+    return watch.seconds / first
 
 
 def _in_new_process(engine: str, path: Path) -> float:
@@ -81,7 +94,8 @@ def _in_new_process(engine: str, path: Path) -> float:
 
 def first_frames(path: Path) -> list[tuple[str, str]]:
     """One sample of a small image, so that nearly all the time is preparation."""
-    cycles, ours, shares = zip(*((_cycles(path), *_ours(path)) for _ in range(TURNS)), strict=True)
+    cycles, ours = zip(*((_cycles(path), _ours(path)) for _ in range(TURNS)), strict=True)
+    shares = [_second_frames_share(path) for _ in range(5)]
     fresh = [[_in_new_process(engine, path) for engine in ("ours", "cycles")] for _ in range(TURNS)]
     return [
         (
@@ -95,4 +109,4 @@ def first_frames(path: Path) -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    print(_cycles(Path(sys.argv[2])) if sys.argv[1] == "cycles" else _ours(Path(sys.argv[2]))[0])
+    print({"cycles": _cycles, "ours": _ours}[sys.argv[1]](Path(sys.argv[2])))

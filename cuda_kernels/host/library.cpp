@@ -3,4 +3,5 @@
 
 #include "host/bvh_builder.h"
 #include "host/bvh_statistics.h"
+#include "host/merge.h"
 #include "kernels.cu"

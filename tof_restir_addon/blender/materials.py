@@ -153,8 +153,8 @@ class _ShaderWalk:
             self._warn_of(node, f"is not supported; a {kind.title()} BSDF stands in")
         else:
             self._check_features(at, shader)
-        if at.has_input("Alpha"):
-            clear, weight = self._split(node, weight, read(at.input("Alpha")))
+        if at.has_input("Alpha") and not (alpha := read(at.input("Alpha"))).is_always(1.0):
+            clear, weight = self._split(node, weight, alpha)
             self._let_through(node, clear)
         if at.has_input("Normal"):
             self._read_normal(at.input("Normal").follow())
@@ -177,7 +177,8 @@ class _ShaderWalk:
     def _check_features(self, at: Cursor, shader: str) -> None:
         def is_set(name: str, neutral: float) -> bool:
             source = at.input(name).follow()
-            return source.is_linked or not constant(getattr(source.socket, "default_value", neutral)).is_always(neutral)
+            value = getattr(source.socket, "default_value", neutral)
+            return source.is_linked or ({value} if isinstance(value, float) else set(value[:3])) != {neutral}
 
         ignored = [
             name

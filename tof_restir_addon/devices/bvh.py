@@ -1,11 +1,12 @@
-"""The portable BVH, built on the host."""
+"""The portable BVH and the merged meshes, built on the host."""
 
+from collections.abc import Sequence
 from ctypes import c_void_p
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from .base import Buffer, Device
 from .host_library import host_library
 from .layout import records, structs
@@ -56,3 +57,18 @@ def build_triangle_bvh(corners: Array, refit: Bvh | None = None) -> Bvh:
     a, b, c = corners[:, 0], corners[:, 1], corners[:, 2]
     boxes = np.stack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1)
     return build_bvh(boxes, 0.5 * np.linalg.norm(np.cross(b - a, c - a), axis=1), 4, refit)
+
+
+def merge_meshes(
+    positions: Sequence[Floats], triangles: Sequence[Array], to_world: Array
+) -> tuple[Floats, Array, Array]:
+    """One mesh's positions and triangles in world space, and its bounds."""
+    counts = [np.array(list(map(len, arrays)), np.uint32) for arrays in (positions, triangles)]
+    merged = (
+        np.ascontiguousarray(np.concatenate(positions), np.float32),
+        np.ascontiguousarray(np.concatenate(triangles), np.uint32),
+        np.empty((2, 3), np.float32),
+    )
+    columns = np.ascontiguousarray(to_world.swapaxes(1, 2), np.float32)
+    host_library().merge_meshes(len(columns), *map(_pointer, (columns, *counts, *merged)))
+    return merged

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..devices.base import Buffer, Device
-from ..devices.bvh import Bvh, build_bvh, build_triangle_bvh
+from ..devices.bvh import Bvh, build_bvh, build_triangle_bvh, merge_meshes
 from ..devices.embree import Embree, EmbreeInstances, EmbreeMesh
 from ..devices.layout import constant, fill, records
 from ..scene.model import Instances, Mesh
@@ -139,13 +139,10 @@ class TreeBuilder:
             return kept
         self._merged = None
         if meshes:
-            vertex_counts = [len(mesh.positions) for mesh in meshes]
             counts = np.array([len(mesh.triangles) for mesh in meshes])
-            columns = _transformed(np.concatenate([mesh.positions for mesh in meshes]).T, to_world, vertex_counts)
-            triangles = np.concatenate([mesh.triangles for mesh in meshes])
-            corners = triangles.reshape(-1)
-            corners += np.repeat(np.cumsum([0, *vertex_counts[:-1]], dtype=np.uint32), 3 * counts)
-            group = self._bare_group(np.stack(list(columns), axis=1), triangles, columns)
+            group = self._bare_group(
+                *merge_meshes([m.positions for m in meshes], [m.triangles for m in meshes], to_world)
+            )
             owners = self._device.upload(np.repeat(rows.astype(np.uint32), counts))
             merged = Merged(group, rows, meshes, to_world, counts.cumsum() - counts, owners)
             if in_background:
@@ -167,13 +164,14 @@ class TreeBuilder:
         return self._groups
 
     def _group(self, positions: Floats, triangles: Array, before: Group | None) -> Group:
-        group = self._bare_group(positions, triangles, np.ascontiguousarray(positions.T), before)
+        columns = np.ascontiguousarray(positions.T)
+        group = self._bare_group(positions, triangles, np.array([columns.min(axis=1), columns.max(axis=1)]), before)
         self._add_trees(group, before)
         return group
 
-    def _bare_group(self, positions: Floats, triangles: Array, columns: Floats, before: Group | None = None) -> Group:
+    def _bare_group(self, positions: Floats, triangles: Array, bounds: Array, before: Group | None = None) -> Group:
         """With `before`, the same triangles in another shape, the trees will be refitted."""
-        group = Group(positions, triangles, np.array([columns.min(axis=1), columns.max(axis=1)], np.float64))
+        group = Group(positions, triangles, bounds.astype(np.float64))
         if self._embree:
             spare = before.spare_embree if before else None
             if spare and spare.deforms and len(positions) == spare.vertex_count:
@@ -215,15 +213,6 @@ def _placed_and_merged(meshes: tuple[Mesh, ...], instances: Instances, usable: A
     is_still = np.array([mesh.velocities is None for mesh in meshes], bool)
     is_still &= np.bincount(instances.mesh, minlength=len(meshes)) == 1
     return placed, placed & is_still[instances.mesh] & ~instances.animated & ~instances.motion.any(axis=(1, 2))
-
-
-def _transformed(columns: Floats, matrices: Array, counts: list[int]) -> Floats:
-    """Each matrix takes its count of them. Rounded step by step as the kernels do, so both see the same triangles."""
-    world, columns = np.empty(columns.shape, np.float32), np.ascontiguousarray(columns)
-    for axis in range(3):
-        x, y, z, origin = np.repeat(matrices[:, axis].astype(np.float32).T, counts, axis=1)
-        world[axis] = columns[0] * x + columns[1] * y + columns[2] * z + origin
-    return world
 
 
 def _placed_boxes(bounds: Array, to_world: Array) -> Array:
