@@ -135,7 +135,7 @@ struct MoveAttempt {
     const Course &course;
     const ShiftOptions &options;
     PlaneMove out, home;
-    uint uncounted = 0; // Newton's steps on the way home
+    uint uncounted = 0; // Newton's steps that the statistics leave out
 
     METHOD MoveAttempt(const Course &course, const ShiftOptions &options) : course(course), options(options)
     {

@@ -46,7 +46,7 @@ class Merged:
     to_world: Array
     first_triangles: Array
     owners: Buffer
-    #: Set while another thread may be at work on the group's trees.
+    #: Set if the group's trees are built on another thread.
     building: Future[None] | None = None
 
 
