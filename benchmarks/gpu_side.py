@@ -6,13 +6,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from harness import (
-    DATA,
-    STAIRCASE_GATE,
-    LargeScenes,
-    export_frames,
-    table,
-)
+from harness import DATA, STAIRCASE_GATE, LargeScenes, export_frames, table
 
 from tof_restir import Settings
 from tof_restir.tof_restir_addon.devices.host_library import host_library

@@ -12,17 +12,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from harness import (
-    DATA,
-    TURNS,
-    Case,
-    LargeScenes,
-    Stopwatch,
-    cornell,
-    peak_memory_mib,
-    ratios,
-    table,
-)
+from harness import DATA, TURNS, Case, LargeScenes, Stopwatch, cornell, peak_memory_mib, ratios, table
 from start_up import first_frames
 
 from tof_restir import Sensor, Settings, Simulation

@@ -12,12 +12,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from harness import (
-    STAIRCASE_GATE,
-    TURNS,
-    Stopwatch,
-    ratios,
-)
+from harness import STAIRCASE_GATE, TURNS, Stopwatch, ratios
 
 from tof_restir.tof_restir_addon.blender.batch import Batch, blender_silenced, open_blend
 from tof_restir.tof_restir_addon.blender.export import Exporter

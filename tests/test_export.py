@@ -255,3 +255,19 @@ def test_a_mesh_in_edit_mode_renders_like_any_other(scene, modifier):
     for name in ("Range", "RadialVelocity"):
         assert during[name] == pytest.approx(before[name], abs=1e-5)
     assert all(len(mesh.triangles) for mesh in exported(scene).meshes)
+
+
+@pytest.mark.parametrize(("kind", "value"), [("Int", 0), ("Int", 1), ("Bool", False), ("Bool", True)])
+def test_a_groups_whole_number_counts_as_the_input_that_it_feeds(scene, kind, value):
+    group = bpy.data.node_groups.new("Pass", "ShaderNodeTree")
+    for side in ("INPUT", "OUTPUT"):
+        group.interface.new_socket("Value", in_out=side, socket_type=f"NodeSocket{kind}")
+    group.links.new(group.nodes.new("NodeGroupInput").outputs[0], group.nodes.new("NodeGroupOutput").inputs[0])
+    node, finish = new_material(floor_scene())
+    passing = node("Group")
+    passing.node_tree = group
+    passing.inputs[0].default_value = value
+    finish(node("BsdfPrincipled", Coat_Weight=passing.outputs[0]))
+    with Heard() as warnings:
+        f12()
+    assert ["Coat Weight" in warning for warning in warnings] == [True] * value

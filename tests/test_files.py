@@ -196,3 +196,13 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, frame, mo
     with pytest.raises(InputError, match="no space left"):
         write_exr(tmp_path / "a.exr", {"Layer": frame})
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (9, 1), (1, 9), (37, 5)])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_scanlines_of_any_shape_and_memory_order_come_back(tmp_path, monkeypatch, shape, order):
+    monkeypatch.setattr(scanlines, "_VALUES_AT_ONCE", 32)
+    stack = np.asarray(np.random.default_rng(0).integers(0, 3, (3, *shape)), np.float32, order=order)
+    scanlines.write(tmp_path / "a.exr", dict(zip("XYZ", stack, strict=True)), {"note": ""})
+    channels, _ = scanlines.read(tmp_path / "a.exr", "note")
+    assert np.array_equal([channels[name] for name in "XYZ"], stack)

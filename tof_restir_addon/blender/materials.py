@@ -178,7 +178,7 @@ class _ShaderWalk:
         def is_set(name: str, neutral: float) -> bool:
             source = at.input(name).follow()
             value = getattr(source.socket, "default_value", neutral)
-            return source.is_linked or ({value} if isinstance(value, float) else set(value[:3])) != {neutral}
+            return source.is_linked or ({value} if isinstance(value, int | float) else set(value[:3])) != {neutral}
 
         ignored = [
             name

@@ -23,9 +23,8 @@ def kernel_sources() -> dict[str, str]:
 
 def fingerprint(details: Iterable[str] = ()) -> str:
     """Changes with the source and with `details`, such as a compiler and its flags."""
-    return hashlib.sha256("\0".join([*kernel_sources(), *kernel_sources().values(), *details]).encode()).hexdigest()[
-        :20
-    ]
+    sources = kernel_sources()
+    return hashlib.sha256("\0".join([*sources, *sources.values(), *details]).encode()).hexdigest()[:20]
 
 
 @cache

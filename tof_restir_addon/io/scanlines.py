@@ -31,7 +31,7 @@ def _attribute(name: str, kind: str, value: bytes) -> bytes:
 
 def _chunks(lines: Floats, first_row: int) -> list[bytes]:
     """Even bytes, then odd ones, as differences, deflated. A line that does not shrink stays as it is."""
-    raw = lines.reshape(len(lines), -1).view(np.uint8)
+    raw = np.ascontiguousarray(lines).reshape(len(lines), -1).view(np.uint8)
     values = np.concatenate([raw[:, 0::2], raw[:, 1::2]], axis=1)
     values[:, 1:] = np.diff(values) + np.uint8(128)
     chunks = []
