@@ -1,14 +1,24 @@
 """Efficiency against mitransient, and of the methods against each other."""
 
 import pickle
-import subprocess
 import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness import BOUNCES, STAIRCASE_GATE, Case, LargeScenes, Result, cornell, export_frames, peak_memory_mib, table
+from harness import (
+    BOUNCES,
+    STAIRCASE_GATE,
+    Case,
+    LargeScenes,
+    Result,
+    cornell,
+    export_frames,
+    in_new_process,
+    peak_memory_mib,
+    table,
+)
 from mitransient_baseline import Mitransient
 
 from tof_restir import Settings
@@ -31,8 +41,7 @@ def _baseline(case: Case) -> Result:
 
 def _peak_memory(renderer: str, scene: Path | None = None) -> float:
     """In MiB, of a process of its own that renders the histogram. With an exported `scene`, it never loads Blender."""
-    command = [sys.executable, __file__, renderer, *([str(scene)] if scene else [])]
-    return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
+    return float(in_new_process(__file__, renderer, *([scene] if scene else [])))
 
 
 def _memory_table(histogram: Case) -> str:

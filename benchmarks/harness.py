@@ -1,5 +1,8 @@
 """Loads benchmark scenes, and measures error against time."""
 
+import json
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -156,6 +159,12 @@ class Stopwatch:
     def __exit__(self, *error: object) -> None:
         for (owner, name), original in self._methods.items():
             setattr(owner, name, original)
+
+
+def in_new_process(script: str, *arguments: object) -> Any:
+    """What the script prints last, read as JSON."""
+    command = [sys.executable, script, *map(str, arguments)]
+    return json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
 
 
 def peak_memory_mib() -> float:

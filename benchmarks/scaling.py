@@ -2,7 +2,6 @@
 
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from harness import DATA, TURNS, Case, LargeScenes, Stopwatch, cornell, peak_memory_mib, ratios, table
+from harness import DATA, TURNS, Case, LargeScenes, Stopwatch, cornell, in_new_process, peak_memory_mib, ratios, table
 from start_up import first_frames
 
 from tof_restir import Sensor, Settings, Simulation
@@ -84,9 +83,7 @@ def _grown(
 
 def _grown_alone(**sizes: int) -> list[float]:
     """The medians of three processes."""
-    command = [sys.executable, __file__, json.dumps(sizes)]
-    outputs = [subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(3)]
-    return list(np.median([json.loads(output.splitlines()[-1]) for output in outputs], axis=0))
+    return list(np.median([in_new_process(__file__, json.dumps(sizes)) for _ in range(3)], axis=0))
 
 
 def speed(large: LargeScenes) -> str:

@@ -1,6 +1,5 @@
 """From an opened file to the first samples, beside Cycles, and on to the next frame."""
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,7 +11,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from harness import STAIRCASE_GATE, TURNS, Stopwatch, ratios
+from harness import STAIRCASE_GATE, TURNS, Stopwatch, in_new_process, ratios
 
 from tof_restir.tof_restir_addon.blender.batch import Batch, blender_silenced, open_blend
 from tof_restir.tof_restir_addon.blender.export import Exporter
@@ -82,16 +81,11 @@ def _second_frames_share(path: Path) -> float:
     return watch.seconds / first
 
 
-def _in_new_process(engine: str, path: Path) -> float:
-    command = [sys.executable, __file__, engine, str(path)]
-    return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
-
-
 def first_frames(path: Path) -> list[tuple[str, str]]:
     """One sample of a small image, so that nearly all the time is preparation."""
     cycles, ours = zip(*((_cycles(path), _ours(path)) for _ in range(TURNS)), strict=True)
     shares = [_second_frames_share(path) for _ in range(5)]
-    fresh = [[_in_new_process(engine, path) for engine in ("ours", "cycles")] for _ in range(TURNS)]
+    fresh = [[in_new_process(__file__, engine, path) for engine in ("ours", "cycles")] for _ in range(TURNS)]
     return [
         (
             "Textured staircase, opened file to first samples",
