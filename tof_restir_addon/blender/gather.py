@@ -14,7 +14,7 @@ from ..sensor.model import Sensor
 from .animation import may_deform, may_move, scripts_change_frames
 from .lights import export_light
 from .materials import ExportedMaterial, export_material
-from .meshes import MeshNeeds, MeshReader, Shape, converted, read_shape, read_velocity_attribute
+from .meshes import MeshNeeds, MeshReader, Shape, mesh_of, read_shape, read_velocity_attribute
 from .motion import instance_key
 from .signals import Baker
 
@@ -39,10 +39,9 @@ class MeshEntry:
     shape: Shape | None = None
     stated_velocities: Floats | None = None
 
-    def read_shading(self) -> "MeshEntry":
+    def read_shading(self) -> None:
         if self.reader:
             self.mesh, self.reader = self.reader.shaded(), None
-        return self
 
 
 @dataclass
@@ -134,13 +133,11 @@ class Gatherer:
             palette, needs = self._palette_of(tuple([slot.material for slot in obj.material_slots]))
             mesh = self._mesh_rows.setdefault((pointer, needs), len(gathered.meshes))
             if mesh == len(gathered.meshes):
-                # Neither a converted mesh nor an instance's is sure to outlast its turn.
-                if data.is_editmode:
-                    with converted(obj) as copy:
-                        gathered.meshes.append(self._mesh_entry(obj, copy, key, needs).read_shading())
-                else:
-                    entry = self._mesh_entry(obj, data, key, needs)
-                    gathered.meshes.append(entry.read_shading() if is_instance else entry)
+                with mesh_of(obj) as readable:
+                    gathered.meshes.append(self._mesh_entry(obj, readable, key, needs))
+                    # Neither a copy nor an instance's mesh is sure to outlast its turn.
+                    if is_instance or data.is_editmode:
+                        gathered.meshes[-1].read_shading()
             flags = self._flags(obj, instance.parent if is_instance else obj)
             row = self._rows[identity] = (obj.name, mesh, palette, *flags)
         gathered.keys.append(key)

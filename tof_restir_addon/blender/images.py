@@ -4,7 +4,6 @@ Blender decodes a file on the calling thread, and hands out floats. So ordinary 
 loaded yet are decoded on other threads, while Blender builds its dependency graph and the meshes are read.
 """
 
-import os
 from collections.abc import Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -15,9 +14,10 @@ import bpy
 import numpy as np
 
 from ..arrays import Array
+from ..devices.cpu import core_count
 from ..io import textures
 
-_DECODERS = ThreadPoolExecutor(max((os.cpu_count() or 1) - 1, 1), "tof-restir-images")
+_DECODERS = ThreadPoolExecutor(max(core_count() - 1, 1), "tof-restir-images")
 
 
 class DamagedImageError(Exception):

@@ -1,7 +1,7 @@
 """Reads evaluated meshes into arrays."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -45,17 +45,15 @@ def _array(collection: Any, name: str, width: int, dtype: type = np.float32) -> 
 
 
 @contextmanager
-def converted(obj: Any) -> Iterator[Any]:
-    """The mesh of an evaluated object in Edit Mode, whose own arrays are empty."""
+def mesh_of(obj: Any) -> Iterator[Any]:
+    """An evaluated object's mesh. In Edit Mode its own arrays are empty, so this is a copy that ends with the block."""
+    if not (mesh := obj.data).is_editmode:
+        yield mesh
+        return
     try:
         yield obj.to_mesh()
     finally:
         obj.to_mesh_clear()
-
-
-def shape_of(obj: Any) -> Shape:
-    with converted(obj) if obj.data.is_editmode else nullcontext(obj.data) as mesh:
-        return read_shape(mesh)
 
 
 def read_shape(mesh: Any) -> Shape:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..scene.motion import STEP, rate_of_change
-from .meshes import Shape, shape_of
+from .meshes import Shape, mesh_of, read_shape
 
 #: Evaluates the dependency graph at a frame and a subframe in [0, 1).
 SetTime = Callable[[int, float], None]
@@ -110,7 +110,8 @@ class MotionProbe:
                 moved_rows.append(row)
                 moved.append(matrix.copy())
             if key in self._shaped:
-                shapes[key] = shape_of(instance.object)
+                with mesh_of(instance.object) as mesh:
+                    shapes[key] = read_shape(mesh)
         matrices = np.full_like(self._now, np.nan)
         matrices[found] = self._now[found]
         matrices[moved_rows] = as_rows(moved)
