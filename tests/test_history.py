@@ -10,7 +10,7 @@ from scenes import assert_unbiased, block, box_scene, render, runs
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
 from tof_restir.tof_restir_addon.render.renderer import Renderer
-from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, grid_mesh
+from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, grid_mesh, placed
 
 FRAMES = 20
 GATE = Sensor(center_m=5.6, width_m=0.3)
@@ -127,9 +127,10 @@ def test_refitted_trees_give_the_image_of_fresh_ones(ray_tracer):
 
 
 class CountingDevice(CpuDevice):
-    uploaded = 0
+    uploaded = uploads = 0
 
     def upload(self, array):
+        self.uploads += 1
         self.uploaded += array.nbytes if array.dtype != np.uint8 else 0
         return super().upload(array)
 
@@ -149,3 +150,18 @@ def test_only_what_changed_is_uploaded_again():
         )
         sizes.append(device.uploaded)
     assert sizes[1] < sizes[2] < sizes[0] / 100
+
+
+def test_small_meshes_share_one_upload_which_outlasts_the_first_frame():
+    balls = [bumpy_ball(4 + index % 5) for index in range(40)]
+    parts = [Part(ball, pose=placed((index / 25 - 0.8, 0, index % 3 / 4), 0.1)) for index, ball in enumerate(balls)]
+    device = CountingDevice()
+    renderer = Renderer(device)
+    render(box_scene(*parts), GATE, renderer, samples=1)
+    assert device.uploads < len(parts)
+
+    # A renderer that has seen another scene uploads each array by itself.
+    other = Renderer()
+    render(box_scene(), GATE, other, samples=1)
+    kept, separate = (render(box_scene(*parts[1:]), GATE, each, samples=1) for each in (renderer, other))
+    assert all(np.array_equal(kept[name], separate[name]) for name in kept)

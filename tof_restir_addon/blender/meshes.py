@@ -1,7 +1,7 @@
 """Reads evaluated meshes into arrays."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -44,12 +44,13 @@ def _array(collection: Any, name: str, width: int, dtype: type = np.float32) -> 
     return values
 
 
-@contextmanager
-def mesh_of(obj: Any) -> Iterator[Any]:
+def mesh_of(obj: Any) -> AbstractContextManager[Any]:
     """An evaluated object's mesh. In Edit Mode its own arrays are empty, so this is a copy that ends with the block."""
-    if not (mesh := obj.data).is_editmode:
-        yield mesh
-        return
+    return _copied_mesh(obj) if (mesh := obj.data).is_editmode else nullcontext(mesh)
+
+
+@contextmanager
+def _copied_mesh(obj: Any) -> Iterator[Any]:
     try:
         yield obj.to_mesh()
     finally:

@@ -15,6 +15,7 @@ from ..scene.materials import Input, Material, Shade, Texture
 from ..scene.model import Instances, Mesh, Scene
 from .launcher import Launcher
 from .tracer import TreeBuilder, Trees
+from .uploads import ArrayCache
 
 #: In the order of the kernels' Mesh.
 _arrays_of = attrgetter("positions", "triangles", "normals", "uvs", "shades", "slots", "velocities")
@@ -31,24 +32,7 @@ class Surfaces:
     may_be_smooth: bool
     #: Everything that `members` points into.
     trees: Trees
-    arrays: "ArrayCache"
-
-
-class ArrayCache:
-    """Uploads arrays, and takes over the buffers of those that an earlier cache has."""
-
-    def __init__(self, device: Device, earlier: "ArrayCache | None") -> None:
-        self._device = device
-        self._earlier = earlier._held if earlier else {}
-        self._held: dict[int, tuple[Array, Buffer]] = {}
-
-    def address(self, array: Array) -> int:
-        key = id(array)
-        held = self._held[key] = self._held.get(key) or self._earlier.get(key) or (array, self._device.upload(array))
-        return held[1].address
-
-    def forget_earlier(self) -> None:
-        self._earlier = {}
+    arrays: ArrayCache
 
 
 class MaterialTables:
@@ -144,9 +128,7 @@ class SurfaceUploader:
             return self._last[1]
         device, instances = self._launcher.device, scene.instances
         arrays = ArrayCache(device, self._last[1].arrays if self._last else None)
-        addresses = [
-            0 if array is None else arrays.address(array) for mesh in scene.meshes for array in _arrays_of(mesh)
-        ]
+        addresses = arrays.addresses([array for mesh in scene.meshes for array in _arrays_of(mesh)])
         materials = MaterialTables(scene.palettes)
 
         to_world, to_object, handedness = _invertible(instances.to_world)
