@@ -69,6 +69,18 @@ def test_a_cancelled_render_stops_before_its_next_launch():
     assert monitor.steps == 2
 
 
+@pytest.mark.parametrize("method", ["auto", "restir"])
+def test_the_first_picture_is_whole_and_waits_only_for_reuse(method):
+    class Keeper(Monitor):
+        def progress(self, fraction, paths, preview):
+            self.shown = preview()
+
+    monitor = Keeper()
+    frame = Renderer().render(box_scene(), GATE, Settings(samples=1, method=method), monitor=monitor)
+    assert frame["Steady"].any() and np.array_equal(monitor.shown["Combined"], frame["Combined"])
+    assert monitor.shown["Steady"].any() == (method == "restir")
+
+
 def test_reuse_that_cannot_fit_is_refused_with_the_figure(monkeypatch):
     monkeypatch.setattr("tof_restir.tof_restir_addon.devices.cpu.free_host_memory", lambda: 100 << 20)
     scene, sensor = box_scene(size=64), Sensor(measurement="transient", bins=512)

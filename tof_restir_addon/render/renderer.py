@@ -43,7 +43,7 @@ class Monitor:
         return False
 
     def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
-        """Called after each step. `preview` develops the frame so far."""
+        """Called once in each step. `preview` develops the frame so far, whose Steady may lag by that step."""
 
     def note(self, message: str) -> None:
         """Something that the user may want to know."""
@@ -156,8 +156,7 @@ class Renderer:
             )
             return knowing_its_sensor(_frame_of(sampler, stage, windows, metadata, final), sensor)
 
-        while schedule.step():
-            monitor.progress(schedule.progress, sampler.paths, develop)
+        while schedule.step(lambda: monitor.progress(schedule.progress, sampler.paths, develop)):
             if monitor.has_enough():
                 break
         if plan.temporal and workspace and sampler.reuse and len(stage.emitters):

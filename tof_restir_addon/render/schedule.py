@@ -38,8 +38,8 @@ class Schedule:
     def progress(self) -> float:
         return min(max(self._sampler.paths / self._samples, self.seconds / self._limit), 1.0)
 
-    def step(self) -> bool:
-        """Runs one step. False if the frame was finished already."""
+    def step(self, report: Callable[[], None]) -> bool:
+        """Runs one step, and reports as soon as the windows hold it. False if the frame was finished already."""
         sampler, start = self._sampler, self._sampler.paths
         if self._step_size(start) <= 0:
             return False
@@ -48,10 +48,14 @@ class Schedule:
             if self._limit < math.inf and not self._seconds_per_path:
                 paths = 1
             self._seconds_per_path = self._timed(partial(sampler.trace, paths)) / paths
+        if not self._plan.needs_reservoirs:
+            report()
         # Paths without their reuse would spoil the image, so rounds are cut only where the limit allows one path.
         deadline = perf_counter() + 0.9 * self._limit - self.seconds if sampler.paths == 1 else math.inf
         cost = self._timed(partial(sampler.finish_step, lambda: perf_counter() < deadline)) / self._seconds_per_path
         self.finish_cost = cost if perf_counter() < deadline else max(cost, self.finish_cost)
+        if self._plan.needs_reservoirs:
+            report()
         return True
 
     def _step_size(self, start: int) -> int:
