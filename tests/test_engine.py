@@ -1,7 +1,11 @@
 """The engine as Blender drives it."""
 
 import gc
+import os
+import subprocess
+import sys
 import tracemalloc
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -242,3 +246,21 @@ def test_an_animation_reads_the_surfaces_again_unless_they_are_still(scene, monk
     alone = f12(2)
     assert not np.array_equal(first["Steady"], second["Steady"])
     assert all(np.array_equal(second[name], alone[name]) for name in alone)
+
+
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_opening_a_file_loads_the_renderer_and_compiles_nothing(tmp_path, is_whole):
+    path = tmp_path / "scene.blend"
+    path.write_bytes((Path(__file__).parent / "data" / "cornell_point.blend").read_bytes() if is_whole else b"no")
+    code = (
+        "import contextlib, sys, bpy, tof_restir\n"
+        "tof_restir.register()\n"
+        "loaded = lambda: hasattr(sys.modules.get('tof_restir.tof_restir_addon.blender.final_render'), 'start_job')\n"
+        "assert not loaded()\n"
+        "with contextlib.suppress(RuntimeError):\n"
+        "    bpy.ops.wm.open_mainfile(filepath=sys.argv[1])\n"
+        "assert loaded()\n"
+    )
+    environment = os.environ | {"TOF_RESTIR_CACHE": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, "-c", code, path], env=environment, check=True, timeout=60)
+    assert not (tmp_path / "cache").exists()

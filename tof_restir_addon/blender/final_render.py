@@ -43,7 +43,7 @@ def start_job(scene: Any) -> Job:
         _job = Job(scene.name)
         if scene.render.use_placeholder and not scene.render.use_overwrite:
             clear_dead_placeholders(scene, _job.folder_for(scene))
-    _job.expect_render()
+    _job.expect_render(scene)
     return _job
 
 

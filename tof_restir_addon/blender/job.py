@@ -18,6 +18,7 @@ from ..render.fit import fit_window
 from ..render.frame import Frame
 from ..render.renderer import Monitor, Renderer
 from ..sensor.model import Sensor
+from . import preload
 from .camera import border_of, require_camera
 from .export import Exporter
 from .images import ImageReader
@@ -93,11 +94,13 @@ class Job:
             folder /= bpy.path.clean_name(scene.name)
         return folder if self.monitor else apart_from_blenders(folder, scene)
 
-    def expect_render(self) -> None:
+    def expect_render(self, scene: Any) -> None:
         """Blender is about to build its dependency graph, which leaves most cores idle."""
         if not self._has_started:
             self._has_started = True
             self._images.guess()
+            if self.overrides.settings.get("device", scene.tof_restir.device) != "cpu":
+                preload.start_on_gpu()
 
     def render(self, depsgraph: Any, set_time: SetTime, monitor: Monitor, in_animation: bool) -> Frame | None:
         """Renders the depsgraph's view layer, and writes the frame's file once every layer is there."""

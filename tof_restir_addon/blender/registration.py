@@ -5,17 +5,28 @@ from typing import Any
 
 import bpy
 
-from . import properties
+from . import preload, properties
 from .engine import ENGINE_ID, TofRestirEngine
 
 
 def _final_render(scene: Any) -> Any:
-    """The module, if this render is ours. Renders by other engines never load it."""
+    """The module, if this render is ours."""
     if scene.render.engine != ENGINE_ID:
         return None
     from . import final_render
 
     return final_render
+
+
+@bpy.app.handlers.persistent
+def _on_opening(*_: Any) -> None:
+    preload.start_on_code()
+
+
+@bpy.app.handlers.persistent
+def _on_opened(*_: Any) -> None:
+    """A script that runs next may fork, or disable the add-on, which no import must be caught in."""
+    preload.finish()
 
 
 @bpy.app.handlers.persistent
@@ -37,6 +48,9 @@ def _on_end(scene: Any, *_: Any) -> None:
 
 
 _HANDLERS = {
+    "load_pre": _on_opening,
+    "load_post": _on_opened,
+    "load_post_fail": _on_opened,
     "render_init": _on_start,
     "render_post": _on_frame_done,
     "render_complete": _on_end,

@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 from numpy.typing import DTypeLike
 
 from ..arrays import Array
@@ -23,6 +22,8 @@ def core_count() -> int:
 
 
 def free_host_memory() -> int:
+    import psutil  # slow to load, and a small render does not ask
+
     free = int(psutil.virtual_memory().available)
     # A container's limit is invisible to psutil. The file holds "max" where there is none.
     with suppress(OSError, ValueError):

@@ -1,5 +1,7 @@
 """The CUDA device, through cuda-python's driver bindings."""
 
+import ctypes
+import sys
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +17,7 @@ from .nvrtc import module_image
 
 # Cubins of any CUDA 12 load on every driver from 12.0 on.
 _OLDEST_DRIVER = 12000
+_DRIVER_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _BLOCK = 128  # the kernels' launch bound
 
 
@@ -34,16 +37,16 @@ class Gpu:
 
     def __init__(self) -> None:
         try:
+            ctypes.CDLL(_DRIVER_LIBRARY)  # the bindings would tell too, but are slow to load
             from cuda.bindings import driver
+
+            status = driver.cuDriverGetVersion()
         except ImportError as error:
             raise DeviceError("cuda-python is not installed") from error
-        self.driver: Any = driver
-        try:
-            version = _checked(driver.cuDriverGetVersion())
         except (RuntimeError, OSError) as error:
-            if isinstance(error, DeviceError):
-                raise
             raise DeviceError("no NVIDIA driver was found") from error
+        self.driver: Any = driver
+        version = _checked(status)
         if version < _OLDEST_DRIVER:
             found = f"{version // 1000}.{version % 1000 // 10}"
             raise DeviceError(f"the NVIDIA driver is too old: it offers CUDA {found}, and 12.0 (driver 525) is needed")

@@ -3,13 +3,13 @@
 from contextlib import suppress
 from pathlib import Path
 
-import filelock
-
 
 class Claim:
     """The right to render one frame's file."""
 
     def __init__(self, output: Path) -> None:
+        import filelock  # slow to load, and most renders claim nothing
+
         self._path = output.with_name(f".{output.name}.claim")
         self._lock = filelock.FileLock(self._path, thread_local=False)
 
@@ -17,7 +17,7 @@ class Claim:
         """False if a living process holds it."""
         try:
             self._lock.acquire(timeout=0)
-        except filelock.Timeout:
+        except TimeoutError:
             return False
         return True
 
