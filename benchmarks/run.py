@@ -7,6 +7,7 @@ import efficiency
 import gpu_side
 import paper
 import scaling
+import start_up
 from harness import OUTPUT, LargeScenes
 
 from tof_restir.tof_restir_addon.devices.select import select_device
@@ -21,7 +22,7 @@ PARTS = {
             efficiency.histograms,
             efficiency.automatic,
         ),
-        *(paper.paper, scaling.speed, gpu_side.gpu),
+        *(paper.paper, start_up.start_up, scaling.speed, gpu_side.gpu),
     )
 }
 

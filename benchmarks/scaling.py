@@ -12,7 +12,6 @@ from pathlib import Path
 import bpy
 import numpy as np
 from harness import DATA, TURNS, Case, LargeScenes, Stopwatch, cornell, in_new_process, peak_memory_mib, ratios, table
-from start_up import first_frames
 
 from tof_restir import Sensor, Settings, Simulation
 from tof_restir.tof_restir_addon.blender.batch import Batch, open_blend
@@ -87,9 +86,8 @@ def _grown_alone(**sizes: int) -> list[float]:
 
 
 def speed(large: LargeScenes) -> str:
-    """Everything but noise."""
-    rows = first_frames(large.textured) if large.textured else []
-    rows += _threads()
+    """Threads, overhead and growth."""
+    rows = _threads()
     beyond, outside = _api_overhead()
     rows.append(("`Simulation` at 64 x 64: a new aim and a frame, beyond its sampling time", f"{1e3 * beyond:.2f} ms"))
     rows.append(("The same, with the Python between the sampling's kernels", f"{1e3 * outside:.2f} ms"))
