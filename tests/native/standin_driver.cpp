@@ -157,8 +157,9 @@ API cuDeviceGetName(char *name, int size, int) { return snprintf(name, size, "St
 API cuDeviceGetAttribute(int *value, int attribute, int)
 {
     const int capability = pretended("STANDIN_CAPABILITY", 86);
-    *value = attribute == 75 ? capability / 10 : capability % 10;
-    return attribute == 75 || attribute == 76 ? SUCCESS : INVALID_VALUE;
+    const std::map<int, int> known = {
+        {16, 3}, {75, capability / 10}, {76, capability % 10}}; // 16: multiprocessors
+    return known.count(attribute) ? (*value = known.at(attribute), SUCCESS) : INVALID_VALUE;
 }
 
 API cuDevicePrimaryCtxRetain(void **context, int)

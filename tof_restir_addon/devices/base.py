@@ -23,6 +23,8 @@ class Device(ABC):
     #: "cpu" or "cuda".
     kind: str
     name: str
+    #: How many items take about as long as one.
+    lanes: int
 
     @abstractmethod
     def allocate(self, nbytes: int) -> Buffer:

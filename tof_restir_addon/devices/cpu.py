@@ -44,7 +44,7 @@ class CpuDevice(Device):
     kind = "cpu"
 
     def __init__(self, threads: int = 0, library: ctypes.CDLL | None = None) -> None:
-        self.threads = threads or core_count()
+        self.threads = self.lanes = threads or core_count()
         self.name = f"CPU, {self.threads} threads"
         self._library = library or host_library()
         self._workers = ThreadPoolExecutor(max(self.threads - 1, 1), "tof-restir")

@@ -53,11 +53,12 @@ class Gpu:
         _checked(driver.cuInit(0))
         self.handle = _checked(driver.cuDeviceGet(0))
         self.name: str = _checked(driver.cuDeviceGetName(256, self.handle)).split(b"\0")[0].decode().strip()
-        major, minor = (
-            _checked(driver.cuDeviceGetAttribute(getattr(driver.CUdevice_attribute, name), self.handle))
-            for name in ("CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR", "CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR")
-        )
-        self.capability: int = 10 * major + minor
+        self.capability = 10 * self._attribute("COMPUTE_CAPABILITY_MAJOR") + self._attribute("COMPUTE_CAPABILITY_MINOR")
+        self.multiprocessors = self._attribute("MULTIPROCESSOR_COUNT")
+
+    def _attribute(self, name: str) -> int:
+        attribute = getattr(self.driver.CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_{name}")
+        return int(_checked(self.driver.cuDeviceGetAttribute(attribute, self.handle)))
 
 
 class CudaDevice(Device):
@@ -67,7 +68,7 @@ class CudaDevice(Device):
 
     def __init__(self) -> None:
         gpu = Gpu()
-        self.name = gpu.name
+        self.name, self.lanes = gpu.name, gpu.multiprocessors * _BLOCK
         self._driver = gpu.driver
         image = module_image(gpu.capability)
         self._context = _checked(self._driver.cuDevicePrimaryCtxRetain(gpu.handle))

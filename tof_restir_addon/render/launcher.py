@@ -9,9 +9,9 @@ from ..devices.layout import pack
 from ..errors import RenderCancelledError
 
 _SLICE_SECONDS = 0.1
-_FIRST_SLICE_WORK, _SMALLEST_SLICE = 1 << 14, 64
+_FIRST_SLICE_WORK, _FEWEST_ITEMS = 1 << 14, 64
 # Bounds the harm when cheap pixels, such as an empty sky, are followed by dear ones.
-_MOST_WORK_PER_LANE = {"cpu": 1 << 16, "cuda": 1 << 23}
+_MOST_WORK_PER_LANE = {"cpu": 1 << 16, "cuda": 1 << 10}
 
 
 class Launcher:
@@ -19,7 +19,9 @@ class Launcher:
         self.device = device
         self.is_cancelled: Callable[[], bool] = lambda: False
         self._slice_work: dict[str, float] = {}
-        self._most_work = _MOST_WORK_PER_LANE[device.kind] * getattr(device, "threads", 1)
+        self._most_work = _MOST_WORK_PER_LANE[device.kind] * device.lanes
+        # A slice that leaves lanes idle is no quicker, so if one item is slow, slices would shrink without end.
+        self._smallest_slice = max(device.lanes, _FEWEST_ITEMS)
         self._scratch: dict[Hashable, Buffer] = {}
 
     def scratch(self, use: Hashable, nbytes: int) -> Buffer:
@@ -32,14 +34,14 @@ class Launcher:
     def run(self, kernel: str, job: str, items: int, work_per_item: int = 1, /, **members: Any) -> None:
         """Runs `kernel` on `items` items, with a struct `job` of these members as its argument."""
         argument = pack(job, **members)
-        if 0 < items <= _SMALLEST_SLICE and not self.is_cancelled():
+        if 0 < items <= self._smallest_slice and not self.is_cancelled():
             return self.device.launch(kernel, argument, 0, items)
         first = 0
         while first < items:
             if self.is_cancelled():
                 raise RenderCancelledError("the render was cancelled")
             work = self._slice_work.get(kernel, _FIRST_SLICE_WORK)
-            end = min(first + max(int(work / work_per_item), _SMALLEST_SLICE), items)
+            end = min(first + max(int(work / work_per_item), self._smallest_slice), items)
             start = time.perf_counter()
             self.device.launch(kernel, argument, first, end)
             rate = (end - first) * work_per_item / max(time.perf_counter() - start, 1e-6)
