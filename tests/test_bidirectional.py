@@ -7,6 +7,8 @@ import pytest
 from scenes import GLASS, MIRROR, SHEET, assert_unbiased, block, box_scene, material, render, runs
 
 from tof_restir import Sensor
+from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
+from tof_restir.tof_restir_addon.render.renderer import Renderer
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
 
 GATE = Sensor(center_m=5.6, width_m=0.3)
@@ -82,6 +84,20 @@ def test_tiles_that_search_together_are_unbiased_also_where_the_image_cuts_them(
     options = {"indirect_only": True, "steady_share": 1e-3, "method": "path"}
     reference = runs(scene, gates, 8, 100, init="source", samples=32, **options)
     assert_unbiased(runs(scene, gates, 16, init="bidirectional", samples=6, candidates=1, **options), reference)
+
+
+def test_caustics_have_the_same_sums_in_whatever_order_they_are_found():
+    class Backwards(CpuDevice):
+        def launch(self, kernel, job, first, end):
+            for start in reversed(range(first, end, 100)):
+                super().launch(kernel, job, start, min(start + 100, end))
+
+    scene, gate = box_scene(block(GLASS), size=8), replace(GATE, width_m=6.0)
+    usual, backwards = (
+        render(scene, gate, Renderer(kind(1)), samples=512, candidates=256, max_bounces=6)
+        for kind in (CpuDevice, Backwards)
+    )
+    assert all(np.array_equal(usual[name], backwards[name]) for name in usual)
 
 
 @pytest.mark.parametrize("width_m", [0.01, 3.0])

@@ -2,23 +2,27 @@
 //
 // A camera path that starts on such a caustic can connect to nothing but its own surface, so without this a
 // bright patch behind the glass is left to BSDF sampling.
+//
+// Any thread puts a splat on its pixel's list. The pixel's own thread sorts that list and adds it up, so the
+// sums do not depend on the order of threads. A link is a bounce's index plus 1, and 0 ends a list.
 #pragma once
 #include "paths/techniques.h"
 #include "paths/walk.h"
 #include "sensor/windows.h"
 
 template <class Constraint>
-DEVICE Splat view_caustic(const CausticJob &job, uint index)
+DEVICE void view_caustic(const CausticJob &job, uint index)
 {
     const Scene &scene = *job.scene;
     const SourceBounce &bounce = job.pool.bounces[index];
+    if (!(bounce.power > 0.0f) || bounce.specular != SPECULAR_LAST) return;
     const BounceOrigin &origin = job.pool.origins[index];
     const Projection seen = project(scene.camera, bounce.position);
-    if (seen.pixel == NONE || !scene.instances[origin.hit.instance].seen_by_camera) return {};
+    if (seen.pixel == NONE || !scene.instances[origin.hit.instance].seen_by_camera) return;
     Vertex vertex;
     const Segment line = arrive<Constraint>(scene, origin.hit, seen.start.position, vertex);
     const float landing = -dot(bounce.normal, line.direction);
-    if (!(landing > 0.0f)) return {};
+    if (!(landing > 0.0f)) return;
     Ray ray = ray_between(seen.start, vertex.point);
     ray.start = scene.camera.clip_start / seen.depth;
 
@@ -29,33 +33,47 @@ DEVICE Splat view_caustic(const CausticJob &job, uint index)
         caustic_light_paths(job.pool, job.paths) +
         rival_share(bounce.rivals, pixel_pdf, there.pdf * camera_survival(job.pool, vertex.bsdf));
     const float value = bounce.value + segment_value<Constraint>(line, seen.start, vertex.point, 1.0f);
-    return {seen.pixel, Constraint::settle(scene, value),
-            bounce.power * there.value * pixel_pdf * transmittance(scene, ray, true) / all};
+    const float radiance = bounce.power * there.value * pixel_pdf * transmittance(scene, ray, true) / all;
+    if (is_positive_finite(radiance))
+        job.splats[index] = {Constraint::settle(scene, value), radiance,
+                             exchange(job.lists + seen.pixel, index + 1)};
 }
 
-// Puts a block's splats at its start, followed by an empty one if there is room.
-template <class Constraint>
-DEVICE void view_caustics(const CausticJob &job, uint block)
+// Of two ascending lists.
+DEVICE uint merge_splats(Splat *splats, uint one, uint other)
 {
-    const uint first = block * BOUNCE_BLOCK;
-    uint count = 0;
-    for (uint index = first; index < first + BOUNCE_BLOCK; ++index) {
-        const SourceBounce &bounce = job.pool.bounces[index];
-        if (!(bounce.power > 0.0f) || bounce.specular != SPECULAR_LAST) continue;
-        const Splat splat = view_caustic<Constraint>(job, index);
-        if (is_positive_finite(splat.radiance)) job.splats[first + count++] = splat;
+    uint first = 0, *end = &first;
+    while (one && other) {
+        uint &lower = one < other ? one : other;
+        *end = lower;
+        end = &splats[lower - 1].next;
+        lower = *end;
     }
-    if (count < BOUNCE_BLOCK) job.splats[first + count].radiance = 0.0f;
+    *end = one | other;
+    return first;
 }
 
-// One thread adds them all, so the sums do not depend on the order of threads.
-DEVICE void splat_caustics(const CausticJob &job, uint)
+DEVICE uint sort_splats(Splat *splats, uint list)
 {
-    for (uint block = 0; block < job.pool.block_count; ++block)
-        for (uint lane = 0; lane < BOUNCE_BLOCK; ++lane) {
-            const Splat splat = job.splats[block * BOUNCE_BLOCK + lane];
-            if (splat.radiance == 0.0f) break;
-            deposit(job.film, job.windows, splat.pixel, splat.value, splat.radiance, false);
-            if (job.film.steady) job.film.steady[splat.pixel] += splat.radiance;
-        }
+    uint runs[32] = {}; // the k-th is empty, or holds 2^k splats
+    while (list) {
+        uint run = list, k = 0;
+        list = splats[run - 1].next;
+        splats[run - 1].next = 0;
+        for (; runs[k]; runs[k++] = 0) run = merge_splats(splats, runs[k], run);
+        runs[k] = run;
+    }
+    for (uint run : runs) list = merge_splats(splats, run, list);
+    return list;
+}
+
+DEVICE void splat_caustics(const CausticJob &job, uint pixel)
+{
+    if (!job.lists[pixel]) return;
+    for (uint link = sort_splats(job.splats, job.lists[pixel]); link; link = job.splats[link - 1].next) {
+        const Splat splat = job.splats[link - 1];
+        deposit(job.film, job.windows, pixel, splat.value, splat.radiance, false);
+        if (job.film.steady) job.film.steady[pixel] += splat.radiance;
+    }
+    job.lists[pixel] = 0;
 }

@@ -129,12 +129,12 @@ DEVICE_CALL void search_for_vertex(Collector &collector, CameraPath &path, Verte
     if (tile != NONE) {
         if constexpr (!Constraint::is_velocity)
             search_blocks<Constraint>(
-                pool, job.tiles.blocks, tile * TILE_BLOCKS, job.tiles.items[tile].block_count,
+                pool, job.tiles.blocks, tile * TILE_BLOCKS, TILE_BLOCKS,
                 [&](uint place) { return job.tiles.links[place]; }, sieve, rater, random, list);
     } else if (count > 1) {
         // All vertices of a path start at the same bounce, so the later ones find theirs in the cache.
-        search_pool<Constraint>(pool, sieve, seeded_bits(collector.seed, 0, DIMENSION_LOBE), count, rater,
-                                random, list);
+        const uint first = to_index(seeded_bits(collector.seed, 0, DIMENSION_LOBE), pool.block_count);
+        search_pool<Constraint>(pool, sieve, first, count / BOUNCE_BLOCK, rater, random, list);
     } else {
         const uint index = list.indices[0] = to_index(random.bits(), pool.block_count * BOUNCE_BLOCK);
         list.weights[0] = 1.0f;

@@ -132,12 +132,12 @@ DEVICE void search_blocks(const BouncePool &pool, const BounceBlock *blocks, uin
     }
 }
 
-// Tests a run of `count` bounces, which starts where `bits` says.
+// Tests a run of `count` blocks from `first` on, around the pool's end.
 template <class Constraint, class Rater, uint CAPACITY>
-DEVICE void search_pool(const BouncePool &pool, const Sieve &sieve, uint bits, uint count, const Rater &rater,
-                        Random &random, Shortlist<CAPACITY> &list)
+DEVICE void search_pool(const BouncePool &pool, const Sieve &sieve, uint first, uint count,
+                        const Rater &rater, Random &random, Shortlist<CAPACITY> &list)
 {
-    for (uint left = count / BOUNCE_BLOCK, first = to_index(bits, pool.block_count); left;) {
+    for (uint left = count; left;) {
         const uint batch = smaller(smaller(left, pool.block_count - first), SEARCH_BATCH);
         search_blocks<Constraint>(
             pool, pool.blocks, first, batch, [](uint place) { return BounceLink{place, 1.0f}; }, sieve, rater,

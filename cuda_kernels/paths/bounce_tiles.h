@@ -56,7 +56,7 @@ struct TileRater {
 };
 
 // Anchored at its middle pixel. The reach is 0 where too few of its pixels are near that one.
-DEVICE BounceTile survey_tile(const TileJob &job, uint index, Vec3 &normal)
+DEVICE void survey_tile(const TileJob &job, uint index)
 {
     const Camera &camera = job.view.scene->camera;
     const uint side = job.tiles.side, left = index % job.tiles.across * side,
@@ -67,9 +67,9 @@ DEVICE BounceTile survey_tile(const TileJob &job, uint index, Vec3 &normal)
         return ray.origin + job.view.truth[pixel].range * ray.direction;
     };
     const uint middle = (top + bottom) / 2 * camera.width + (left + right) / 2;
-    BounceTile tile = {seen_in(middle), job.view.truth[middle].range, 0.0f, 0};
-    normal = job.view.truth[middle].normal;
-    if (!is_hit(job.view.truth[middle].hit)) return tile;
+    BounceTile &tile = job.tiles.items[index];
+    tile = {seen_in(middle), job.view.truth[middle].normal, job.view.truth[middle].range, 0.0f};
+    if (!is_hit(job.view.truth[middle].hit)) return;
     uint served = 0;
     for (uint y = top; y < bottom; ++y)
         for (uint x = left; x < right; ++x) {
@@ -79,37 +79,35 @@ DEVICE BounceTile survey_tile(const TileJob &job, uint index, Vec3 &normal)
         }
     // Paths start anywhere in a pixel, and not only at its centre.
     tile.reach *= 4 * served < side * side ? 0.0f : 1.0f + 1.0f / side;
-    return tile;
 }
 
+// An item searches one slice of its tile's run of the pool, and fills its own share of the tile's blocks. So
+// there are enough items for a GPU, and a list is short enough for the stack.
 DEVICE void search_for_tile(const TileJob &job, uint item)
 {
-    constexpr uint ROOM = TILE_BLOCKS * BOUNCE_BLOCK;
-    typedef Shortlist<4 * ROOM> TileShortlist;
-    static_assert(sizeof(TileShortlist) == 4 * TILE_LIST_WORDS, "Python allocates it");
-    const uint index = job.first_tile + item;
+    constexpr uint ROOM = TILE_BLOCKS / TILE_SLICES * BOUNCE_BLOCK;
+    const uint index = item / TILE_SLICES, slice = item % TILE_SLICES;
+    const BounceTile tile = job.tiles.items[index];
+    if (!(tile.reach > 0.0f)) return;
     const BouncePool &pool = job.pool;
-    Vec3 normal;
-    BounceTile tile = survey_tile(job, index, normal);
-    if (tile.reach > 0.0f) {
-        Random random = {combine(job.key, index), 0};
-        const TileRater rater = {tile.position, normal, tile.reach,
-                                 light_paths_among(pool, job.tiles.tested)};
-        const Sieve sieve = {{tile.position, {}, {}, -1.0f}, tile.value, tile.reach, &job.view.windows};
-        // On the stack, a GPU would reserve it for every thread that it can hold: gigabytes.
-        TileShortlist &list = static_cast<TileShortlist *>(job.lists)[item];
-        list.size = list.rated = 0;
-        search_pool<PathLength>(pool, sieve, random.bits(), job.tiles.tested, rater, random, list);
-        list.thin(pool, rater, ROOM - 1, random.next());
+    const uint seed = combine(job.key, index), blocks = job.tiles.tested / BOUNCE_BLOCK;
+    const uint start = to_index(seed, pool.block_count);
+    const uint from = blocks * slice / TILE_SLICES, to = blocks * (slice + 1) / TILE_SLICES;
 
-        tile.block_count = (list.size + BOUNCE_BLOCK - 1) / BOUNCE_BLOCK;
-        for (uint i = 0; i < tile.block_count * BOUNCE_BLOCK; ++i) {
-            BounceBlock &block = job.tiles.blocks[index * TILE_BLOCKS + i / BOUNCE_BLOCK];
-            const uint listed = smaller(i, list.size - 1);
-            const SourceBounce &bounce = pool.bounces[list.indices[listed]];
-            place_in_block(block, i % BOUNCE_BLOCK, bounce.position, i < list.size ? bounce.value : FAR);
-            job.tiles.links[index * ROOM + i] = {list.indices[listed], list.weights[listed]};
-        }
+    Random random = {combine(seed, slice), 0};
+    const TileRater rater = {tile.position, tile.normal, tile.reach,
+                             light_paths_among(pool, job.tiles.tested)};
+    const Sieve sieve = {{tile.position, {}, {}, -1.0f}, tile.value, tile.reach, &job.view.windows};
+    Shortlist<4 * ROOM> list;
+    search_pool<PathLength>(pool, sieve, (start + from) % pool.block_count, to - from, rater, random, list);
+    list.thin(pool, rater, ROOM - 1, random.next());
+
+    for (uint i = 0, place = item * ROOM; i < ROOM; ++i, ++place) {
+        const BounceLink link =
+            i < list.size ? BounceLink{list.indices[i], list.weights[i]} : BounceLink{0, 0.0f};
+        const SourceBounce &bounce = pool.bounces[link.index];
+        place_in_block(job.tiles.blocks[place / BOUNCE_BLOCK], place % BOUNCE_BLOCK, bounce.position,
+                       i < list.size ? bounce.value : FAR);
+        job.tiles.links[place] = link;
     }
-    job.tiles.items[index] = tile;
 }

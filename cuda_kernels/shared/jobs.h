@@ -45,8 +45,6 @@ struct TileJob {
     View view;
     BouncePool pool;
     BounceTiles tiles;
-    void *lists; // TILE_LIST_WORDS for each item
-    uint first_tile;
     float longest_reach;
     uint key;
 };
@@ -57,6 +55,7 @@ struct CausticJob {
     Windows windows;
     Film film;
     Splat *splats; // [bounce]
+    uint *lists;   // [pixel], empty before and after
     uint paths;    // per pixel; the film holds sums
 };
 

@@ -68,9 +68,9 @@ enum Specular {
 };
 
 struct Splat {
-    uint pixel;
     float value;
     float radiance;
+    uint next; // in its pixel's list; see lights/caustics.h
 };
 
 // A vertex of a path from an emitter. It fills one cache line.
@@ -137,9 +137,9 @@ struct BouncePool {
 // See paths/bounce_tiles.h.
 struct BounceTile {
     Vec3 position;
+    Vec3 normal;
     float value;
     float reach;
-    uint block_count;
 };
 
 struct BounceLink {

@@ -10,7 +10,7 @@ enum Limits {
     ALBEDO_STEPS = 16,
     BOUNCE_BLOCK = 16,
     TILE_BLOCKS = 24,
-    TILE_LIST_WORDS = 4610, // a Shortlist of four times a tile's room
+    TILE_SLICES = 8,
     PIXEL_GROUP = 32,
     MAX_NEIGHBORS = 8,
     NONE = 0xffffffff,

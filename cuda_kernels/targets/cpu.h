@@ -43,6 +43,10 @@ DEVICE bool take_run(uint *cursor, uint end, uint threads, uint &first, uint &st
     }
 
 DEVICE uint lowest_bit(uint bits) { return __builtin_ctz(bits); }
+DEVICE uint exchange(uint *shared, uint value)
+{
+    return __atomic_exchange_n(shared, value, __ATOMIC_RELAXED);
+}
 DEVICE void prefetch(const void *address) { __builtin_prefetch(address); }
 
 // One bit for each of the values that lies in [low, high].

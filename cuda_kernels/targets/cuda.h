@@ -32,6 +32,7 @@ typedef unsigned int uint;
 constexpr uint INTERLEAVED = 32;
 
 DEVICE uint lowest_bit(uint bits) { return __ffs(bits) - 1; }
+DEVICE uint exchange(uint *shared, uint value) { return atomicExch(shared, value); }
 DEVICE void prefetch(const void *) {}
 
 // One bit for each of the values that lies in [low, high].

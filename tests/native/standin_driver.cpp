@@ -31,6 +31,7 @@ static Index blockIdx, blockDim, threadIdx;
 #define __noinline__ __attribute__((noinline))
 #define __launch_bounds__(...)
 #define __ffs __builtin_ffs
+#define atomicExch(shared, value) __atomic_exchange_n(shared, value, __ATOMIC_RELAXED)
 
 #include "targets/cuda.h"
 

@@ -13,8 +13,6 @@ from .task import Task
 _TRIAL_BLOCKS, _TRIAL_PATHS = 32, 8
 # Where little of the light is of use, this bounds the rays spent on filling a block.
 _MOST_PATHS_PER_BLOCK = 64
-# Each needs a long list while it searches.
-_TILES_AT_ONCE = {"cpu": 512, "cuda": 4096}
 
 
 def _scratch(task: Task, use: str, struct: str, count: int) -> Buffer:
@@ -29,7 +27,10 @@ class Pool:
         self._needs_trial = bounces.first > 1 and (bounces.depth > 1 or latest < math.inf)
         blocks, feeds_reservoirs = bounces.count // block, use == "windows" and task.plan.needs_reservoirs
         shows_caustics = bounces.depth > 1 and not feeds_reservoirs and task.stage.surfaces.may_be_smooth
-        self._splats = _scratch(task, use, "Splat", bounces.count) if shows_caustics else None
+        self._count, self._caustics = bounces.count, {}
+        if shows_caustics:
+            lists = task.launcher.device.allocate(4 * task.stage.pixels)
+            self._caustics = {"splats": _scratch(task, use, "Splat", bounces.count), "lists": lists}
         #: Those of the kernels' BouncePool.
         self.members: dict[str, Any] = {
             "bounces": _scratch(task, use, "SourceBounce", bounces.count),
@@ -56,12 +57,12 @@ class Pool:
 
     def splat_caustics(self, film: dict[str, Any], windows: dict[str, Any], paths: int) -> None:
         """It must follow every launch of camera paths, whose weights count on it."""
-        if self._splats:
+        if self._caustics:
             task = self._task
             job = {"scene": task.stage.buffer, "pool": self.members, "windows": windows, "film": film}
-            job |= {"splats": self._splats, "paths": paths}
-            task.launcher.run(f"caustics_{task.windows.constraint}", "CausticJob", self.members["block_count"], **job)
-            task.launcher.run("splat", "CausticJob", 1, **job)
+            job |= self._caustics | {"paths": paths}
+            task.launcher.run(f"caustics_{task.windows.constraint}", "CausticJob", self._count, **job)
+            task.launcher.run("splat", "CausticJob", task.stage.pixels, **job)
 
     def _paths_that_fill_a_block(self) -> int:
         """From paths that are then thrown away, since a count that depended on the pool's own would bias it."""
@@ -92,7 +93,7 @@ class Tiles:
     def __init__(self, task: Task, bounces: Bounces) -> None:
         side = bounces.tile_px
         down, across = (-(-pixels // side) for pixels in task.stage.truth.shape)
-        self._task, self._bounces, self._count = task, bounces, down * across
+        self._task, self._side, self._count = task, side, down * across
         blocks = self._count * constant("TILE_BLOCKS")
         #: With those beyond the image's edge.
         self.pixels = self._count * side * side
@@ -105,22 +106,11 @@ class Tiles:
             "across": across,
             "tested": bounces.per_tile,
         }
+        self._run("survey_tiles", self._count, longest_reach=bounces.tile_reach_m)
 
     def refill(self, pool: Pool) -> None:
-        launcher, key = self._task.launcher, self._task.key()
-        at_once = min(_TILES_AT_ONCE[launcher.device.kind], self._count)
-        lists = launcher.scratch("tile lists", at_once * 4 * constant("TILE_LIST_WORDS"))
-        for first in range(0, self._count, at_once):
-            launcher.run(
-                "bounce_tiles",
-                "TileJob",
-                min(at_once, self._count - first),
-                self._bounces.tile_px**2,
-                view=self._task.view,
-                pool=pool.members,
-                tiles=self.members,
-                lists=lists,
-                first_tile=first,
-                longest_reach=self._bounces.tile_reach_m,
-                key=key,
-            )
+        self._run("bounce_tiles", self._count * constant("TILE_SLICES"), pool=pool.members, key=self._task.key())
+
+    def _run(self, kernel: str, items: int, **members: Any) -> None:
+        task = self._task
+        task.launcher.run(kernel, "TileJob", items, self._side**2, view=task.view, tiles=self.members, **members)
