@@ -8,7 +8,7 @@ TEXTURED ?= $(wildcard ../shared/scenes/staircase.blend)
 BIN := $(abspath $(VENV))/bin
 KERNEL_FILES = $(shell find cuda_kernels tests/native -type f)
 
-.PHONY: demo examples reconstruction navigation test test-extras test-blender lint format dist bench docs
+.PHONY: demo examples reconstruction navigation test test-slow test-extras test-blender lint format dist bench docs
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-demo
@@ -26,6 +26,10 @@ navigation: $(VENV)/.has-navigation
 # Two processes, as many tests use one core. A file's tests stay together, and share their references.
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+# NVRTC for the oldest and the newest GPUs, which takes a minute each.
+test-slow: $(VENV)/.has-test
+	$(BIN)/python -m pytest -n 2 -m slow $(ARGS)
 
 # What needs PyTorch or y-tal. They are large, and y-tal pins old packages, so they get an environment of their own.
 test-extras:

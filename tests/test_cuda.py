@@ -6,7 +6,6 @@ import os
 import re
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,6 @@ pytest.importorskip("cuda.bindings")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the stand-in driver is a Linux library")
 
 HERE = Path(__file__).parent
-ARCHITECTURES = (50, 86, 120)
 KERNELS = dict(re.findall(r"KERNEL\((\w+), (\w+),", kernel_sources()["entry_points.h"]))
 
 
@@ -35,16 +33,14 @@ def pointer_offsets(dtype, start=0):
 
 @pytest.fixture(scope="module")
 def compiled():
-    with ThreadPoolExecutor(2) as pool:
-        driver = pool.submit(build_library, HERE / "native" / "standin_driver.cpp")
-        return dict(zip(ARCHITECTURES, pool.map(nvrtc.cached_kernels, ARCHITECTURES), strict=True)), driver.result()
+    return nvrtc.cached_kernels(86)
 
 
 @pytest.fixture(scope="module")
 def with_driver(compiled, tmp_path_factory):
     folder = tmp_path_factory.mktemp("driver")
-    (folder / "libcuda.so.1").symlink_to(compiled[1])
-    (folder / "ptx").write_bytes(compiled[0][86].ptx)
+    (folder / "libcuda.so.1").symlink_to(build_library(HERE / "native" / "standin_driver.cpp"))
+    (folder / "ptx").write_bytes(compiled.ptx)
     jobs = {kernel: structs()[job] for kernel, job in KERNELS.items()}
     (folder / "pointers").write_text(
         "".join(f"{name} {job.itemsize} {' '.join(map(str, pointer_offsets(job)))}\n" for name, job in jobs.items())
@@ -68,16 +64,16 @@ def session(environment, *arguments):
     return json.loads(result.stdout)
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_nvrtc_compiles_every_kernel_to_a_cubin_in_single_precision(compiled, architecture):
-    result = compiled[0][architecture]
+@pytest.mark.parametrize("architecture", [86, *(pytest.param(other, marks=pytest.mark.slow) for other in (50, 120))])
+def test_nvrtc_compiles_every_kernel_to_a_cubin_in_single_precision(architecture):
+    result = nvrtc.cached_kernels(architecture)
     assert result.cubin.startswith(b"\x7fELF")
     assert set(re.findall(rf"Compiling entry function '(\w+)' for 'sm_{architecture}'", result.log)) == set(KERNELS)
     assert b".f64" not in result.ptx
 
 
 def test_every_kernel_fits_in_128_registers_without_spills_on_sm_86(compiled):
-    log = compiled[0][86].log
+    log = compiled.log
     registers, spills = (list(map(int, re.findall(rf"(\d+) {what}", log))) for what in ("registers", "bytes spill"))
     assert len(registers) == len(KERNELS) and max(registers) <= 128
     assert set(spills) == {0}, "see the registers in docs/architecture.md"
@@ -93,7 +89,7 @@ def test_nvrtc_refuses_a_struct_that_python_lays_out_differently(monkeypatch):
 
 def test_a_second_request_comes_from_the_cache(compiled, monkeypatch):
     monkeypatch.delattr(nvrtc, "compile_kernels")
-    assert nvrtc.module_image(86) == compiled[0][86].cubin
+    assert nvrtc.module_image(86) == compiled.cubin
 
 
 def test_whole_frames_equal_the_cpu_devices_bit_for_bit_and_use_every_kernel(with_driver):
