@@ -13,8 +13,11 @@ import pytest
 from staging import add, add_camera, animate, blenders_result, f12, floor_scene, link, paint, saved, use_multilayer_exr
 
 import tof_restir
+from tof_restir.tof_restir_addon.blender.batch import Batch
 from tof_restir.tof_restir_addon.blender.export import Exporter
+from tof_restir.tof_restir_addon.blender.job import Overrides
 from tof_restir.tof_restir_addon.io.claims import Claim
+from tof_restir.tof_restir_addon.render.renderer import Monitor
 
 
 def corner_scene(scene, last_frame, **settings):
@@ -264,3 +267,26 @@ def test_opening_a_file_loads_the_renderer_and_compiles_nothing(tmp_path, is_who
     environment = os.environ | {"TOF_RESTIR_CACHE": str(tmp_path / "cache")}
     subprocess.run([sys.executable, "-c", code, path], env=environment, check=True, timeout=60)
     assert not (tmp_path / "cache").exists()
+
+
+def test_a_large_image_is_glimpsed_once_and_its_frames_stay_the_same(scene, tmp_path):
+    class Watcher(Monitor):
+        def glimpse(self, coarse):
+            glimpses.append(coarse())
+
+    def second_frame(monitor):
+        batch = Batch(scene, Overrides(folder=tmp_path), monitor)
+        with batch.running():
+            return tof_restir.read([batch.render(number)[0] for number in (1, 2)][-1])
+
+    corner_scene(scene, 2, samples=1, method="restir", temporal="on")
+    glimpses = []
+    second_frame(Watcher())
+    assert not glimpses
+    scene.render.resolution_x, scene.render.resolution_y = 640, 40
+    watched, unwatched = second_frame(Watcher()), second_frame(Monitor())
+    (coarse,) = glimpses
+    assert coarse["Combined"].shape == (10, 160, 4)
+    assert coarse["Range"].mean() == pytest.approx(watched["Range"].mean(), rel=0.01)
+    assert watched.metadata["used_history"] and watched.planes.any()
+    assert all(np.array_equal(watched[name], unwatched[name]) for name in watched)

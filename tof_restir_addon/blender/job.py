@@ -16,6 +16,7 @@ from ..io.claims import Claim
 from ..io.exr import frame_path, read_layers, write_exr
 from ..render.fit import fit_window
 from ..render.frame import Frame
+from ..render.glimpse import glimpse, is_worth_a_glimpse
 from ..render.renderer import Monitor, Renderer
 from ..sensor.model import Sensor
 from . import preload
@@ -178,6 +179,8 @@ class Job:
         border, whole_camera = border_of(original), scene.camera
         if border:
             scene = replace(scene, camera=border.crop(whole_camera))
+        if view.last_frame is None and is_worth_a_glimpse(scene):
+            monitor.glimpse(partial(glimpse, view.renderer, scene, sensor, settings, number, _Quiet(monitor)))
         stream = original.view_layers.find(depsgraph.view_layer.name)
         frame = view.renderer.render(scene, sensor, settings, number, monitor, stream)
         view.last_frame = number

@@ -34,14 +34,6 @@ def _possible_values(stage: Stage, is_velocity: bool) -> Windows:
     return Windows(low + width * (np.arange(_BINS) + 0.5), width, is_row=True, is_velocity=is_velocity)
 
 
-def _shrunk(scene: Scene, longer_side_px: int) -> Scene:
-    width, height = scene.camera.resolution
-    shrink = max(width, height, longer_side_px) / longer_side_px
-    return replace(
-        scene, camera=replace(scene.camera, resolution=(max(round(width / shrink), 1), max(round(height / shrink), 1)))
-    )
-
-
 def _rounded(value: float, step: float) -> float:
     """To the digit that a person would type, for values `step` apart."""
     return round(value, 1 - int(np.floor(np.log10(step))))
@@ -51,7 +43,7 @@ def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Setti
     """The sensor with its window on the light, or as it is if the camera sees none."""
     if sensor.measurement == "cw":
         return sensor
-    launcher, stage = renderer.stage(_shrunk(scene, _LONGER_SIDE_PX), sensor, settings, monitor)
+    launcher, stage = renderer.stage(scene.shrunk(_LONGER_SIDE_PX), sensor, settings, monitor)
     windows = _possible_values(stage, sensor.is_doppler)
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
     sampler = Sampler(Task(launcher, stage, windows, Plan("path", "direct", _PATHS, None, 1.0), trial, Random(0)))
@@ -91,7 +83,7 @@ def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Se
 
     It is the median over what the camera sees of them or, if they are hidden, the value at their middle.
     """
-    _, stage = renderer.stage(_shrunk(scene, 256), sensor, settings, Monitor())
+    _, stage = renderer.stage(scene.shrunk(256), sensor, settings, Monitor())
     if not len(stage.emitters):
         raise InputError("the laser's beam lands on no surface")
     instances, source = scene.instances, stage.emitters[stage.emitters["chance"].argmax()]

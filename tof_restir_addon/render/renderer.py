@@ -42,6 +42,9 @@ class Monitor:
         """True ends the frame after this step, with the samples that it has."""
         return False
 
+    def glimpse(self, coarse: Callable[[], Frame]) -> None:
+        """Called before a large image's first step. `coarse` renders a small version of it, which takes a moment."""
+
     def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
         """Called once in each step. `preview` develops the frame so far, whose Steady may lag by that step."""
 

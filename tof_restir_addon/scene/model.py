@@ -4,7 +4,7 @@ Values are never changed in place. An array that is the same object as in the fr
 which is how uploads and history know what has changed.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -96,6 +96,13 @@ class Scene:
     instances: Instances
     lights: tuple[Light, ...]
     camera: Camera
+
+    def shrunk(self, longer_side_px: int) -> "Scene":
+        """The same view with no more pixels than that along a side."""
+        width, height = self.camera.resolution
+        shrink = max(width, height, longer_side_px) / longer_side_px
+        resolution = max(round(width / shrink), 1), max(round(height / shrink), 1)
+        return replace(self, camera=replace(self.camera, resolution=resolution))
 
     def same_topology_as(self, other: "Scene") -> bool:
         """Whether a hit names the same spot of the same object in both."""
