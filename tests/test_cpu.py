@@ -1,5 +1,11 @@
 """The CPU device, its two ray tracers and its cache."""
 
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scenes import CUBE, GLASS, OPEN_GATE, block, box_scene, render, turn, wall_scene
@@ -99,6 +105,17 @@ def test_the_cache_builds_once_and_replaces_a_damaged_file(tmp_path, monkeypatch
     assert get() == get() and len(builds) == 1
     get().write_bytes(b"wh")
     assert get().read_bytes() == b"whole" and len(builds) == 2
+
+
+def test_threads_that_cannot_write_to_the_cache_share_one_private_folder(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("TOF_RESTIR_CACHE", str(tmp_path / "file"))
+    make = tempfile.TemporaryDirectory
+    monkeypatch.setattr(tempfile, "TemporaryDirectory", lambda **options: time.sleep(0.05) or make(**options))
+    monkeypatch.setattr(sources, "_private_folder", cache(sources._private_folder.__wrapped__))
+    with ThreadPoolExecutor(2) as pool:
+        paths = list(pool.map(lambda stem: sources.cached(stem, ".bin", Path.touch), "ab"))
+    assert paths[0].parent == paths[1].parent and all(path.is_file() for path in paths)
 
 
 def test_a_missing_compiler_is_named(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,8 @@ from ..errors import InputError
 from ..folders import KERNELS, cache_folder
 from ..io.atomic import ensure_writable, replacing
 from .layout import CHECKS_HEADER, layout_checks
+
+_PRIVATE_FOLDER_LOCK = threading.Lock()
 
 
 @cache
@@ -42,14 +45,17 @@ def cached(stem: str, suffix: str, build: Callable[[Path], None]) -> Path:
     Its name ends in a digest of its content, so that a damaged file is built again and never loaded.
     """
     folder = cache_folder()
-    for place in (folder, Path(_private_folder().name)):
+    # Two threads would each make a folder, and the one that is not kept is deleted.
+    with _PRIVATE_FOLDER_LOCK:
+        private = Path(_private_folder().name)
+    for place in (folder, private):
         for path in place.glob(f"{stem}-*{suffix}"):
             if os.access(path, os.R_OK) and path.name == f"{stem}-{_digest(path)}{suffix}":
                 return path
     try:
         ensure_writable(folder)
     except InputError:
-        folder = Path(_private_folder().name)
+        folder = private
     with tempfile.TemporaryDirectory() as scratch:
         built = Path(scratch, stem + suffix)
         build(built)
