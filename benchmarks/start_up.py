@@ -1,7 +1,9 @@
 """From an opened file to the first samples, beside Cycles, and on to the next frame."""
 
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -9,9 +11,11 @@ import first_render
 import numpy as np
 from harness import STAIRCASE_GATE, TURNS, LargeScenes, Stopwatch, in_new_process, ratios, table
 
+from tof_restir import Frame
 from tof_restir.tof_restir_addon.blender.batch import Batch, blender_silenced
 from tof_restir.tof_restir_addon.blender.export import Exporter
 from tof_restir.tof_restir_addon.blender.job import Overrides
+from tof_restir.tof_restir_addon.errors import RenderCancelledError
 from tof_restir.tof_restir_addon.render.renderer import Monitor
 from tof_restir.tof_restir_addon.render.surfaces import SurfaceUploader
 
@@ -32,6 +36,29 @@ def _second_frames_share(path: Path) -> float:
     return watch.seconds / first
 
 
+class _Window(Monitor):
+    """Asks for the coarse picture, as a window does, and then stops the render."""
+
+    shown_at = 0.0
+
+    def glimpse(self, coarse: Callable[[], Frame]) -> None:
+        coarse()
+        self.shown_at = time.perf_counter()
+
+    def is_cancelled(self) -> bool:
+        return bool(self.shown_at)
+
+
+def _seconds_to_glimpse(path: Path) -> float:
+    """At full size, with the camera's default sensor, whose gate is fitted."""
+    scene, window = first_render.open_for_one_sample(path, 100), _Window()
+    with tempfile.TemporaryDirectory() as folder:
+        batch, start = Batch(scene, Overrides(folder=Path(folder)), window), time.perf_counter()
+        with batch.running(), suppress(RenderCancelledError):
+            batch.render(1)
+    return window.shown_at - start
+
+
 def _against_cycles(case: str, count: int, press_render: Callable[[str], tuple[float, float]]) -> list[object]:
     turns = [[press_render(name) for name in ("cycles", "ours", "fitted")] for _ in range(count)]
     (cycles, whole_cycles), (ours, whole), (fitted, _) = np.transpose(turns, (1, 2, 0)).tolist()
@@ -50,7 +77,10 @@ def start_up(large: LargeScenes) -> str:
             _against_cycles(f"{SMALL}% size, a process's first render", TURNS, partial(new, SMALL)),
             _against_cycles("Full size, a process's first render", TURNS // 3, partial(new, 100)),
         ]
-        share = np.median([_second_frames_share(path) for _ in range(5)])
+        glimpse, share = np.median([(_seconds_to_glimpse(path), _second_frames_share(path)) for _ in range(5)], axis=0)
     header = ("first samples (s)", "Cycles' (s)", "ratio", "with a fitted gate", "to the render's end")
-    later = f"When only the camera moves, export and upload take {share:.1%} of the first frame's."
-    return f"{table(('textured staircase', *header), rows)}\n{later}\n"
+    return (
+        f"{table(('textured staircase', *header), rows)}\n"
+        f"At full size and with a fitted gate, a window's coarse picture is ready after {glimpse:.2f} s.\n"
+        f"When only the camera moves, export and upload take {share:.1%} of the first frame's.\n"
+    )
