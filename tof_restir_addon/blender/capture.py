@@ -16,7 +16,7 @@ from .batch import ENGINE_ALONE, run_engine
 from .camera import require_camera
 from .export import Exporter
 from .final_render import driven_by
-from .job import Job
+from .job import Job, Overrides
 from .motion import SetTime
 from .properties import fits_window, sensor_of, settings_of_scene
 
@@ -37,7 +37,8 @@ class Capture(Job):
 
     def __init__(self, monitor: Monitor) -> None:
         registration.register()
-        super().__init__(bpy.context.scene.name, monitor=monitor)
+        # The script chooses its device later, so the GPU's driver is left alone.
+        super().__init__(bpy.context.scene.name, Overrides(settings={"device": "cpu"}), monitor)
         self._scene, self._exporter = bpy.context.scene, Exporter(monitor.warn, images=self._images)
         self._channel: str | None = None
         self._captured: Captured | None = None

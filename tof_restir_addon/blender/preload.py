@@ -3,26 +3,38 @@
 Nothing here compiles, so an exit never waits long. What fails is left to fail again in the render, which reports it.
 """
 
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from threading import Thread
 
-_LOADER = ThreadPoolExecutor(1, "tof-restir-preload")
-_started: list[Future[None]] = []
+# A pool would do, but its work never ends in a process that a script has forked.
+_started: list[Thread] = []
 
 
-@cache
 def start_on_code() -> None:
-    _started.append(_LOADER.submit(_load_code))
+    _start_once(_load_code)
 
 
-@cache
 def start_on_gpu() -> None:
-    _started.append(_LOADER.submit(_load_driver))
+    _start_once(_load_driver)
 
 
 def finish() -> None:
-    wait(_started)
+    for thread in _started:
+        thread.join()
+
+
+@cache
+def _start_once(load: Callable[[], None]) -> None:
+    def quietly() -> None:
+        with suppress(Exception):
+            load()
+
+    thread = Thread(target=quietly, name="tof-restir-preload")
+    thread.start()
+    _started.append(thread)
 
 
 def _load_code() -> None:
