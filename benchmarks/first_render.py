@@ -38,7 +38,7 @@ def press_render(path: Path, percentage: int, case: str) -> tuple[float, float]:
     scene = open_for_one_sample(path, percentage)
     scene.render.engine = "CYCLES" if case == "cycles" else "TOF_RESTIR"
     sensor = scene.camera.data.tof_restir
-    sensor.center_m, sensor.width_m = 22.0, 0.05
+    sensor.center_m, sensor.width_m = 22.0, 0.05  # STAIRCASE_GATE, but its module loads the renderer
     sensor.fit_window = case == "fitted"
     reports: list[float] = []
 

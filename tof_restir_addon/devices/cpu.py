@@ -44,10 +44,10 @@ class CpuDevice(Device):
     kind = "cpu"
 
     def __init__(self, threads: int = 0, library: ctypes.CDLL | None = None) -> None:
-        self.threads = self.lanes = threads or core_count()
-        self.name = f"CPU, {self.threads} threads"
+        self.lanes = threads or core_count()
+        self.name = f"CPU, {self.lanes} threads"
         self._library = library or host_library()
-        self._workers = ThreadPoolExecutor(max(self.threads - 1, 1), "tof-restir")
+        self._workers = ThreadPoolExecutor(max(self.lanes - 1, 1), "tof-restir")
 
     def allocate(self, nbytes: int) -> Buffer:
         try:
@@ -67,7 +67,7 @@ class CpuDevice(Device):
         return np.frombuffer(buffer.storage, dtype)
 
     def launch(self, kernel: str, job: Array, first: int, end: int) -> None:
-        cursor, threads = ctypes.c_uint(first), min(self.threads, end - first)
+        cursor, threads = ctypes.c_uint(first), min(self.lanes, end - first)
         call = (getattr(self._library, kernel), ctypes.c_void_p(job.ctypes.data), ctypes.byref(cursor), end, threads)
         helpers = [self._workers.submit(*call) for _ in range(threads - 1)]
         try:

@@ -27,7 +27,7 @@ class Pool:
         self._needs_trial = bounces.first > 1 and (bounces.depth > 1 or latest < math.inf)
         blocks, feeds_reservoirs = bounces.count // block, use == "windows" and task.plan.needs_reservoirs
         shows_caustics = bounces.depth > 1 and not feeds_reservoirs and task.stage.surfaces.may_be_smooth
-        self._count, self._caustics = bounces.count, {}
+        self._caustics: dict[str, Any] = {}
         if shows_caustics:
             lists = task.launcher.device.allocate(4 * task.stage.pixels)
             self._caustics = {"splats": _scratch(task, use, "Splat", bounces.count), "lists": lists}
@@ -58,10 +58,10 @@ class Pool:
     def splat_caustics(self, film: dict[str, Any], windows: dict[str, Any], paths: int) -> None:
         """It must follow every launch of camera paths, whose weights count on it."""
         if self._caustics:
-            task = self._task
+            task, count = self._task, self.members["block_count"] * constant("BOUNCE_BLOCK")
             job = {"scene": task.stage.buffer, "pool": self.members, "windows": windows, "film": film}
             job |= self._caustics | {"paths": paths}
-            task.launcher.run(f"caustics_{task.windows.constraint}", "CausticJob", self._count, **job)
+            task.launcher.run(f"caustics_{task.windows.constraint}", "CausticJob", count, **job)
             task.launcher.run("splat", "CausticJob", task.stage.pixels, **job)
 
     def _paths_that_fill_a_block(self) -> int:
@@ -93,7 +93,7 @@ class Tiles:
     def __init__(self, task: Task, bounces: Bounces) -> None:
         side = bounces.tile_px
         down, across = (-(-pixels // side) for pixels in task.stage.truth.shape)
-        self._task, self._side, self._count = task, side, down * across
+        self._task, self._count = task, down * across
         blocks = self._count * constant("TILE_BLOCKS")
         #: With those beyond the image's edge.
         self.pixels = self._count * side * side
@@ -112,5 +112,5 @@ class Tiles:
         self._run("bounce_tiles", self._count * constant("TILE_SLICES"), pool=pool.members, key=self._task.key())
 
     def _run(self, kernel: str, items: int, **members: Any) -> None:
-        task = self._task
-        task.launcher.run(kernel, "TileJob", items, self._side**2, view=task.view, tiles=self.members, **members)
+        task, work = self._task, self.members["side"] ** 2
+        task.launcher.run(kernel, "TileJob", items, work, view=task.view, tiles=self.members, **members)
