@@ -30,7 +30,8 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
     if (!is_hit(job.view.truth[pixel].hit)) return;
     const Point eye = camera_ray(camera, pixel, {0.5f, 0.5f}).start;
     Vertex vertex;
-    arrive<Constraint>(scene, job.view.truth[pixel].hit, eye.position, vertex);
+    vertex.hit = job.view.truth[pixel].hit;
+    vertex.point = point_at<Constraint::is_velocity>(scene, vertex.hit);
 
     // The same plane, where the rays through two corners of the pixel meet it.
     Point corners[2] = {vertex.point, vertex.point};
@@ -42,6 +43,7 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
     }
 
     float variance = 0.0f;
+    bool has_bsdf = false; // most pixels need none
     const uint stride = (scene.emitter_count + MOST_EMITTERS - 1) / MOST_EMITTERS;
     for (uint i = 0; i < scene.emitter_count; i += stride) {
         const Emitter &emitter = scene.emitters[i];
@@ -56,10 +58,15 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
         const float spread = fmaxf(fabsf(value_at(corners[0]) - value), fabsf(value_at(corners[1]) - value));
         const float chance =
             spread > 0.0f ? chance_to_differ(job.view.windows, value - spread, value + spread) : 0.0f;
-        if (chance > 0.0f)
-            variance += chance * square(direct_light(scene, vertex, emitter,
-                                                     last_leg<Constraint>(vertex, emitter, 1.0f))
-                                            .radiance);
+        if (!(chance > 0.0f)) continue;
+        if (!has_bsdf)
+            build_bsdf(scene, vertex.hit, vertex.point.normal,
+                       normalize(eye.position - vertex.point.position), vertex.bsdf);
+        has_bsdf = true;
+        variance +=
+            chance *
+            square(
+                direct_light(scene, vertex, emitter, last_leg<Constraint>(vertex, emitter, 1.0f)).radiance);
     }
     if (is_positive_finite(variance)) job.noise[pixel] = sqrtf(variance);
 }
