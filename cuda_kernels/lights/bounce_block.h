@@ -10,6 +10,14 @@ DEVICE void place_in_block(BounceBlock &block, uint lane, Vec3 position, float v
     block.value[lane] = value;
 }
 
+template <class Constraint>
+DEVICE Vec3 velocity_in(const VelocityBlock *blocks, uint index, uint lane)
+{
+    if constexpr (Constraint::is_velocity)
+        return {blocks[index].x[lane], blocks[index].y[lane], blocks[index].z[lane]};
+    return {0.0f, 0.0f, 0.0f};
+}
+
 // One bit for each bounce that lies more than the margin above `from`, and gives the rest of the path a value
 // in [low, high].
 template <class Constraint>
@@ -20,9 +28,7 @@ DEVICE uint bounces_within(const BounceBlock *blocks, const VelocityBlock *veloc
     float values[BOUNCE_BLOCK];
     UNROLLED_TWICE
     for (uint lane = 0; lane < BOUNCE_BLOCK; ++lane) {
-        Vec3 velocity = {0.0f, 0.0f, 0.0f};
-        if constexpr (Constraint::is_velocity)
-            velocity = {velocities[index].x[lane], velocities[index].y[lane], velocities[index].z[lane]};
+        const Vec3 velocity = velocity_in<Constraint>(velocities, index, lane);
         const Vec3 position = {block.x[lane], block.y[lane], block.z[lane]};
         const float value =
             block.value[lane] +

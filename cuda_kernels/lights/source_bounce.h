@@ -151,10 +151,18 @@ DEVICE SourceBounce bounce_of(const BouncePool &pool, const LightWalk &walk)
 {
     const Bsdf &bsdf = walk.vertex.bsdf;
     const Point &point = walk.vertex.point;
-    SourceBounce bounce = {
-        point.position, point.velocity,      bsdf.geometric, point.margin,      walk.value,
-        walk.power,     bsdf.diffuse,        walk.rivals,    uint8(walk.depth), relays_light(pool, bsdf),
-        walk.specular,  bsdf.lobe_count == 0};
+    SourceBounce bounce = {point.position,
+                           bsdf.geometric,
+                           pack_gloss(sketch_of(bsdf), bsdf.wo),
+                           point.margin,
+                           walk.value,
+                           walk.power,
+                           bsdf.diffuse,
+                           walk.rivals,
+                           uint8(walk.depth),
+                           relays_light(pool, bsdf),
+                           walk.specular,
+                           bsdf.lobe_count == 0};
     if (bounce.is_plain) {
         const float cosine = fmaxf(dot(bsdf.shading, bsdf.wo), 0.0f);
         bounce.power *= cosine;
@@ -205,7 +213,6 @@ DEVICE void trace_source_bounces(const BounceJob &job, uint index)
             if (lane >= BOUNCE_BLOCK) continue;
             pool.bounces[first + lane] = bounce;
             walk.origin.toward = walk.vertex.bsdf.wo;
-            walk.origin.sketch = sketch_of(walk.vertex.bsdf);
             pool.origins[first + lane] = walk.origin;
             place_in_pool(pool, index, lane, walk.vertex.point, walk.value);
         } while (walk.depth < pool.max_depth + pool.shows_caustics &&

@@ -2,6 +2,10 @@
 #pragma once
 #include "materials/bsdf.h"
 
+struct Sketch {
+    float diffuse, gloss, alpha, f0;
+};
+
 // The diffuse lobe, and the strongest of the others that spreads.
 DEVICE Sketch sketch_of(const Bsdf &bsdf)
 {
@@ -28,4 +32,29 @@ DEVICE BsdfValue sketch_gloss(const Sketch &sketch, Vec3 normal, Vec3 wo, Vec3 w
     const float masked = 0.5f / (mix(2.0f * cos_o * cos_i, cos_o + cos_i, alpha) + 1e-3f);
     const float fresnel = fresnel_schlick(0.5f * sqrtf(half_squared), sketch.f0);
     return {sketch.gloss * (fresnel * density * masked + 1e-3f), density * masked * cos_i};
+}
+
+// Each word has a coordinate of a direction in its low half, and a member of a sketch in its high half.
+constexpr float HALF_WORD = 65535.0f, MOST_GLOSS = 8.0f;
+
+DEVICE PackedGloss pack_gloss(const Sketch &sketch, Vec3 direction)
+{
+    const auto half = [](float unit) { return uint(saturate_unit(unit) * HALF_WORD + 0.5f); };
+    const auto word = [&](float coordinate, float unit) {
+        return half(0.5f + 0.5f * coordinate) | half(unit) << 16;
+    };
+    return {word(direction.x, sketch.gloss / MOST_GLOSS), word(direction.y, sketch.alpha),
+            word(direction.z, sketch.f0)};
+}
+
+DEVICE Vec3 packed_direction(const PackedGloss &packed)
+{
+    const auto coordinate = [](uint word) { return int(word & 0xffff) * (2.0f / HALF_WORD) - 1.0f; };
+    return {coordinate(packed.x), coordinate(packed.y), coordinate(packed.z)};
+}
+
+DEVICE Sketch packed_sketch(const PackedGloss &packed, float diffuse)
+{
+    const auto unit = [](uint word) { return int(word >> 16) * (1.0f / HALF_WORD); };
+    return {diffuse, MOST_GLOSS * unit(packed.x), unit(packed.y), unit(packed.z)};
 }

@@ -35,7 +35,9 @@ DEVICE_STAGE float try_leg(const Collector &collector, const CameraPath &path, B
     const BouncePool &pool = collector.job.pool;
     const SourceBounce &bounce = pool.bounces[leg.index];
     const Walk &walk = path.walk;
-    const Point point = {bounce.position, bounce.velocity, bounce.normal, bounce.margin};
+    const Vec3 velocity =
+        velocity_in<Constraint>(pool.velocities, leg.index / BOUNCE_BLOCK, leg.index % BOUNCE_BLOCK);
+    const Point point = {bounce.position, velocity, bounce.normal, bounce.margin};
     leg.line = segment_between(walk.vertex.point.position, point.position);
     leg.value = Constraint::settle(
         scene,
@@ -152,6 +154,8 @@ DEVICE_CALL void connect_to_bounces(Collector &collector, CameraPath &path)
     const SampleJob &job = collector.job;
     VertexShortlist list;
     search_for_vertex<Constraint>(collector, path, list);
+    for (uint i = 0; i < list.size; ++i)
+        if (!job.pool.bounces[list.indices[i]].is_plain) prefetch(job.pool.origins + list.indices[i]);
     for (uint i = 0; i < list.size; ++i) {
         BounceLeg leg;
         leg.index = list.indices[i];

@@ -3,65 +3,38 @@
 // branches.
 #pragma once
 #include "lights/bounce_block.h"
-#include "materials/sketch.h"
-#include "paths/techniques.h"
-#include "paths/walk.h"
+#include "paths/bounce_rating.h"
 
 constexpr uint SEARCH_BATCH = 32; // blocks
 
-// Near enough, π times the BSDF times the cosine of a bounce that is not plain, seen along `direction`.
-DEVICE float sketch_bounce(const BouncePool &pool, uint index, Vec3 direction)
-{
-    const BounceOrigin &origin = pool.origins[index];
-    const Vec3 normal = pool.bounces[index].normal;
-    return (origin.sketch.diffuse + 1e-3f +
-            PI * sketch_gloss(origin.sketch, normal, -direction, origin.toward).value) *
-           (dot(normal, origin.toward) + 0.02f);
-}
-
-// Guesses what a bounce would give the vertex under MIS, and is above 0 wherever the truth is.
-struct BounceRater {
-    const Vertex &vertex;
-    Sketch sketch;
-    uint max_depth;
-    float light_paths, survival;
-    bool takes_specular;
-
-    METHOD float rate(const BouncePool &pool, uint index) const
-    {
-        const SourceBounce &bounce = pool.bounces[index];
-        const Bsdf &bsdf = vertex.bsdf;
-        const Vec3 line = bounce.position - vertex.point.position;
-        const float squared = dot(line, line), landing = -dot(bounce.normal, line);
-        // Both cosines, times the squared distance. Gloss can be bright at grazing angles, hence the floor.
-        const float coupling = fmaxf(dot(bsdf.shading, line) * landing, 0.005f * squared);
-        float here = sketch.diffuse, there = bounce.diffuse, peaking = 1.0f;
-        if (sketch.gloss > 0.0f) {
-            const BsdfValue gloss = sketch_gloss(sketch, bsdf.reflecting, bsdf.wo, normalize(line));
-            here += PI * gloss.value;
-            peaking = mix(PI * gloss.pdf, 1.0f, bsdf.diffuse_chance);
-        }
-        if (!bounce.is_plain) there = sketch_bounce(pool, index, normalize(line));
-        const float score = here * there * bounce.power /
-                            (light_paths * squared * (squared / coupling) +
-                             rival_share(bounce.rivals, survival * peaking, 0.2f));
-        return fmaxf(score, 0.0f) * float((landing > 0.0f) & (bounce.depth <= max_depth) &
-                                          (takes_specular | (bounce.specular == SPECULAR_NEVER)));
-    }
-};
-
 template <uint CAPACITY>
 struct Shortlist {
-    uint indices[CAPACITY];
-    float scores[CAPACITY];  // times the weight
-    float weights[CAPACITY]; // 1 / the chance of being still here
+    uint indices[CAPACITY + LANES - 1];
+    float scores[CAPACITY + LANES - 1];  // times the weight
+    float weights[CAPACITY + LANES - 1]; // 1 / the chance of being still here
     uint size = 0, rated = 0;
+
+    template <class Rater>
+    METHOD void rate(const BouncePool &pool, const Rater &rater)
+    {
+        if (rated == size) return;
+        // Lanes beyond the end repeat the last bounce.
+        for (uint i = size; i < size + LANES - 1; ++i) indices[i] = indices[size - 1], weights[i] = 0.0f;
+        for (; rated < size; rated += LANES) {
+            float ratings[LANES];
+            rater.rate(pool, indices + rated, ratings);
+            float *score = scores + rated;
+            const float *weight = weights + rated;
+            for (uint lane = 0; lane < LANES; ++lane) ratings[lane] *= weight[lane];
+            for (uint lane = 0; lane < LANES; ++lane) score[lane] = ratings[lane];
+        }
+    }
 
     // Keeps at most `count`, rounded up. Each has its own chance, but their number hardly varies.
     template <class Rater>
     METHOD void thin(const BouncePool &pool, const Rater &rater, float count, float u)
     {
-        for (; rated < size; ++rated) scores[rated] = weights[rated] * rater.rate(pool, indices[rated]);
+        rate(pool, rater);
         float total = 0.0f;
         for (uint i = 0; i < size; ++i) total += scores[i];
         rated = 0;

@@ -39,19 +39,19 @@ struct TileRater {
     Vec3 position, normal;
     float reach, light_paths;
 
-    METHOD float rate(const BouncePool &pool, uint index) const
+    METHOD void rate(const BouncePool &pool, const uint *indices, float (&scores)[LANES]) const
     {
-        const SourceBounce &bounce = pool.bounces[index];
-        const Vec3 line = bounce.position - position;
-        const float squared = dot(line, line) + 0.25f * square(reach), height = -dot(bounce.normal, line);
-        const float landing =
-            fmaxf(height, 0.0f) + reach * (0.53f - 0.5f * square(dot(bounce.normal, normal)));
-        const float there =
-            bounce.is_plain ? bounce.diffuse : sketch_bounce(pool, index, normalize_or(line, normal));
-        const float score =
-            there * bounce.power /
-            (light_paths * squared * sqrtf(squared) / landing + rival_share(bounce.rivals, 0.1f, 0.2f));
-        return score * float(height > -reach);
+        BounceLanes bounces;
+        gather_bounces(pool, indices, position, [](const SourceBounce &) { return true; }, bounces);
+        for (uint lane = 0; lane < LANES; ++lane) {
+            const Vec3 line = bounces.position[lane] - position, outward = bounces.normal[lane];
+            const float squared = dot(line, line) + 0.25f * square(reach), height = -dot(outward, line);
+            const float landing = fmaxf(height, 0.0f) + reach * (0.53f - 0.5f * square(dot(outward, normal)));
+            const float score = bounces.there[lane] * bounces.power[lane] /
+                                (light_paths * squared * sqrtf(squared) / landing +
+                                 rival_share(bounces.rivals(lane), 0.1f, 0.2f));
+            scores[lane] = height > -reach ? score : 0.0f;
+        }
     }
 };
 

@@ -47,11 +47,10 @@ struct GroundTruth {
 };
 
 // See materials/sketch.h.
-struct Sketch {
-    float diffuse;
-    float gloss;
-    float alpha;
-    float f0;
+struct PackedGloss {
+    uint x;
+    uint y;
+    uint z;
 };
 
 // See paths/techniques.h.
@@ -73,11 +72,11 @@ struct Splat {
     uint next; // in its pixel's list; see lights/caustics.h
 };
 
-// A vertex of a path from an emitter. It fills one cache line.
+// A vertex of a path from an emitter. It fills one cache line, which is all that rating it reads.
 struct SourceBounce {
     Vec3 position;
-    Vec3 velocity;
     Vec3 normal; // geometric, on the lit side
+    PackedGloss gloss;
     float margin;
     float value; // from the source to here
     float power; // per unit of the BSDF times its cosine
@@ -92,7 +91,6 @@ struct SourceBounce {
 // What only a bounce that is not plain, or a reservoir, needs to know.
 struct BounceOrigin {
     Vec3 toward; // where the light came from
-    Sketch sketch;
     Hit hit;
     Hit parent;
     Hit first;

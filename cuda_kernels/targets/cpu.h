@@ -18,6 +18,8 @@
 #endif
 
 constexpr uint INTERLEAVED = 1;
+// The length of the loops that the compiler is to turn into vector instructions.
+constexpr uint LANES = 8;
 
 // Takes a run of items from the shared cursor. Runs get shorter towards the end, so all threads finish
 // together.

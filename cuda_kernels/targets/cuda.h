@@ -30,6 +30,7 @@
 typedef unsigned int uint;
 
 constexpr uint INTERLEAVED = 32;
+constexpr uint LANES = 1;
 
 DEVICE uint lowest_bit(uint bits) { return __ffs(bits) - 1; }
 DEVICE uint exchange(uint *shared, uint value) { return atomicExch(shared, value); }
