@@ -83,6 +83,15 @@ def test_fit_to_scene_puts_the_window_on_the_light(scene, measurement, least):
     assert frame.sensor.width * frame.sensor.window_count < 2.5
 
 
+def test_fit_to_scene_finds_a_speck_in_an_empty_view(scene):
+    speck = floor_scene(center_m=100.0)
+    speck.location, speck.dimensions = (0.03, 0.03, 0), (0.04, 0.04, 0)
+    scene.render.resolution_x = scene.render.resolution_y = 96
+    operators.fit_to_scene()
+    frame = f12()
+    assert frame.planes.sum() > 0.6 * frame["Steady"].sum() > 0
+
+
 def test_gate_on_object_centres_the_gate_on_the_selection(scene):
     floor_scene(center_m=8.0, width_m=0.1)
     add("plane", size=0.3, location=(0, 0, 1.5))

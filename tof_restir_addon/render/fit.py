@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..scene.model import Scene
 from ..sensor.model import Sensor
+from .launcher import Launcher
 from .plan import Plan, value_scale
 from .renderer import Monitor, Renderer
 from .sampler import Sampler
@@ -18,7 +19,10 @@ from .stage import Stage
 from .task import Task
 from .windows import Windows, doppler_unit
 
-_LONGER_SIDE_PX, _BINS, _PATHS = 48, 1024, 16
+_BINS = 1024
+# A trial's longer side and its paths per pixel. The quick one places a gate's edges to about 2% of its width. A
+# histogram must start before the nearest small thing, and takes the thorough one, as does a mostly dark view.
+_QUICK, _THOROUGH = (24, 8), (48, 16)
 # The shares of the light that come before the window's start and before its end.
 _GATE_SHARES, _HISTOGRAM_SHARES = (0.15, 0.85), (0.0005, 0.99)
 
@@ -39,21 +43,31 @@ def _rounded(value: float, step: float) -> float:
     return round(value, 1 - int(np.floor(np.log10(step))))
 
 
+def _trial(
+    launcher: Launcher, stage: Stage, is_velocity: bool, settings: Settings, paths: int
+) -> tuple[Windows, Array]:
+    """Bins over all the values that a path can take, and their light, of shape (bins, pixels)."""
+    windows = _possible_values(stage, is_velocity)
+    trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
+    sampler = Sampler(Task(launcher, stage, windows, Plan("path", "direct", paths, None, 1.0), trial, Random(0)))
+    sampler.start_step()
+    sampler.trace(paths)
+    sampler.finish_step()
+    return windows, sampler.develop(final=True)[0].reshape(_BINS, -1).astype(np.float64)
+
+
 def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> Sensor:
     """The sensor with its window on the light, or as it is if the camera sees none."""
     if sensor.measurement == "cw":
         return sensor
-    launcher, stage = renderer.stage(scene.shrunk(_LONGER_SIDE_PX), sensor, settings, monitor)
-    windows = _possible_values(stage, sensor.is_doppler)
-    trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
-    sampler = Sampler(Task(launcher, stage, windows, Plan("path", "direct", _PATHS, None, 1.0), trial, Random(0)))
-    sampler.start_step()
-    sampler.trace(_PATHS)
-    sampler.finish_step()
-    histograms = sampler.develop(final=True)[0].reshape(_BINS, -1).astype(np.float64)
+    for side_px, paths in (_THOROUGH,) if sensor.is_histogram else (_QUICK, _THOROUGH):
+        launcher, stage = renderer.stage(scene.shrunk(side_px), sensor, settings, monitor)
+        windows, histograms = _trial(launcher, stage, sensor.is_doppler, settings, paths)
+        light = histograms.sum(axis=0)
+        if np.count_nonzero(light) > len(light) / 2:
+            break
 
     # A pixel counts by the root of its light, up to that of most others, so that no bright spot decides alone.
-    light = histograms.sum(axis=0)
     if not light.any():
         return sensor
     counts = np.sqrt(np.minimum(light, np.quantile(light[light > 0], 0.9)))
