@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import GLASS, MIRROR, SHEET, assert_unbiased, block, box_scene, material, render, runs
+from scenes import GLASS, MIRROR, SHEET, assert_unbiased, block, box_scene, material, render, runs, wall_scene
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
@@ -100,7 +100,40 @@ def test_caustics_have_the_same_sums_in_whatever_order_they_are_found():
     assert all(np.array_equal(usual[name], backwards[name]) for name in usual)
 
 
-@pytest.mark.parametrize("width_m", [0.01, 3.0])
+PARTS_OF_THE_LIGHT = {
+    "gate": replace(GATE, width_m=0.7),
+    "bins": Sensor(measurement="transient", start_m=5.2, bin_width_m=0.1, bins=8),
+}
+
+
+@pytest.mark.parametrize("name", PARTS_OF_THE_LIGHT)
+def test_wide_windows_that_miss_much_light_sieve_the_bounces_without_bias(name):
+    scene, sensor = box_scene(block(LACQUER)), PARTS_OF_THE_LIGHT[name]
+    plan = render(scene, sensor, samples=1).metadata["plan"]
+    assert plan["bounces"]["are_sieved"] and plan["steady_share"] < 1
+    reference = runs(scene, sensor, 32, 100, method="path", init="direct", samples=384, indirect_only=True)
+    tested = runs(scene, sensor, 48, samples=48, indirect_only=True)
+    assert_unbiased(tested, reference)
+    for window in (0, -1):
+        assert_unbiased(tested[:, window], reference[:, window], limit=0.01)
+
+
+def test_the_light_outside_sieved_bins_is_still_measured():
+    scene, bins = box_scene(block()), PARTS_OF_THE_LIGHT["bins"]
+    sieved, shared = (render(scene, bins, samples=256, steady_share=share).metadata for share in (0.0, 1.0))
+    assert sieved["plan"]["bounces"]["are_sieved"] and not shared["plan"]["bounces"]["are_sieved"]
+    assert shared["plan"]["steady_share"] == 1
+    assert 1 - sieved["outside_window"] == pytest.approx(1 - shared["outside_window"], rel=0.02)
+
+
+def test_narrow_bins_that_hold_all_of_a_flat_scene_sum_to_steady():
+    bins = Sensor(measurement="transient", start_m=3.95, bin_width_m=0.05, bins=6)
+    frame = render(wall_scene(2.0, fov_deg=20), bins, samples=8)
+    assert frame["Steady"].min() > 0
+    assert frame.planes.sum(axis=0) == pytest.approx(frame["Steady"], rel=1e-5)
+
+
+@pytest.mark.parametrize("width_m", [0.01, 0.7, 3.0])
 @pytest.mark.parametrize("samples", [2, 32])
 def test_steady_is_unbiased_whichever_paths_serve_it(width_m, samples):
     scene, gate = box_scene(block()), replace(GATE, width_m=width_m)

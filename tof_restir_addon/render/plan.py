@@ -14,7 +14,7 @@ from .stage import Stage
 from .windows import Windows
 
 # Shares of the scene's size that the gates span.
-_ELLIPSOIDAL_BELOW, _STARVED_BELOW = 0.01, 0.0015
+_MISSES_LIGHT_BELOW, _ELLIPSOIDAL_BELOW, _STARVED_BELOW = 0.75, 0.01, 0.0015
 # With whole paths from the source, a step has about this many camera paths in the image.
 _PATHS_PER_POOL = 1 << 16
 # In a smaller image, neighbouring pixels are too far apart in the scene to share paths.
@@ -109,6 +109,14 @@ def _sees_shiny(stage: Stage) -> bool:
     return bool(np.array(is_shiny)[scene.instances.palette[seen]].sum() > _MOST_SHINY * len(seen))
 
 
+def _aim_of(stage: Stage, windows: Windows) -> Aim:
+    scale, width = value_scale(stage, windows.is_velocity), len(windows) * windows.width
+    span = min(width / scale, 1.0) if scale and windows.periods is None else 1.0
+    # Windows that may hold all of a flat scene's light are not counted, so that they add up to Steady exactly.
+    misses_light = not windows.is_velocity and span < _MISSES_LIGHT_BELOW and width < stage.sight.range_spread_m
+    return Aim(span, len(windows), windows.is_row, misses_light, scale, windows.is_velocity, _sees_shiny(stage))
+
+
 def _is_starved(aim: Aim, init: str) -> bool:
     """A connection costs a tenth of a shift, so reuse pays only while few candidates pass the gate."""
     return init != "bidirectional" or aim.is_velocity or aim.share < _STARVED_BELOW
@@ -143,10 +151,7 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     _check(settings, windows)
     if stage.scan:
         return _scan_plan(settings, windows, note)
-    scale = value_scale(stage, windows.is_velocity)
-    # About the share of paths that land in some window. A histogram takes in nearly all.
-    share = min(len(windows) * windows.width / scale, 1.0) if scale and not windows.takes_most_paths else 1.0
-    aim = Aim(share, scale, windows.is_velocity, _sees_shiny(stage))
+    aim = _aim_of(stage, windows)
     init = _choose_init(settings, windows, aim, note)
     method, paths = _choose_method(settings, stage, windows, aim, init), expected_paths(settings, stage.pixels)
     wants_many = init == "source" and (settings.method, settings.init) != ("path", "auto")
@@ -163,13 +168,14 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     else:
         usual = (16 if tests > 1 else 32) if method == "path" else (12 if is_sharp else 8) if is_rich else 32
         candidates = settings.candidates or usual
-        bounces = one_bounce(tests, stage.pixels * min(candidates, paths)) if tests else None
+        bounces = (
+            one_bounce(tests, stage.pixels * min(candidates, paths), aim.is_narrow and tests > 1) if tests else None
+        )
     steady_share = settings.steady_share or (1 / 8 if aim.is_narrow else 1.0)
-    # Bounces that are picked by the gate cannot serve Steady.
-    if aim.is_narrow and bounces and bounces.first > 1:
-        steady_share = min(steady_share, 0.999)
+    if bounces and bounces.are_sieved:
+        steady_share = min(settings.steady_share or max(aim.span / 2, 1 / 8), 0.999)
     shrink_factor = (
-        (settings.shrink_factor or float(np.clip(NARROW_BELOW / share, 2, 100))) if init == "shrink" else 0.0
+        (settings.shrink_factor or float(np.clip(NARROW_BELOW / aim.share, 2, 100))) if init == "shrink" else 0.0
     )
     if method == "path":
         return Plan(method, init, candidates, bounces, steady_share, shrink_factor=shrink_factor)

@@ -45,16 +45,25 @@ class Sight:
     def _kept_passes(self) -> dict[str, Floats]:
         return self._gather_passes()
 
+    def _survey(self, member: str) -> tuple[float, float, float]:
+        """From a coarse grid: the median, the spread without the outer twentieths, and the share of rays that hit."""
+        height, width = self.truth.shape
+        values = self.truth[member][:: -(-height // 24), :: -(-width // 24)]
+        seen = np.sort(values[values > 0])
+        if not len(seen):
+            return 0.0, 0.0, 0.0
+        near, middle, far = seen[[len(seen) // 20, len(seen) // 2, len(seen) - 1 - len(seen) // 20]].tolist()
+        return middle, far - near, len(seen) / values.size
+
+    @cached_property
+    def range_spread_m(self) -> float:
+        return self._survey("range")[1]
+
     @cached_property
     def size_m(self) -> float:
         """The extent of what the camera sees."""
-        height, width = self.truth.shape
-        depth = self.truth["depth"][:: -(-height // 24), :: -(-width // 24)]
-        seen = np.sort(depth[depth > 0])
-        if not len(seen):
-            return 0.0
-        near, middle, far = seen[[len(seen) // 20, len(seen) // 2, len(seen) - 1 - len(seen) // 20]]
+        middle, spread, coverage = self._survey("depth")
         camera = self._camera
         left, right, bottom, top = camera.frustum
         across = np.hypot(right - left, top - bottom) * (1.0 if camera.orthographic else middle)
-        return float(np.hypot(far - near, across * np.sqrt(len(seen) / depth.size)))
+        return float(np.hypot(spread, across * np.sqrt(coverage)))

@@ -37,10 +37,6 @@ class Windows:
         return "velocity" if self.is_velocity else "length"
 
     @property
-    def takes_most_paths(self) -> bool:
-        return self.is_row or self.periods is not None
-
-    @property
     def reach(self) -> float:
         """How far from its centre a window has weight, in widths."""
         if self.shape == "pulsed_bin":
