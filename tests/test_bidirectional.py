@@ -78,6 +78,14 @@ def test_a_doppler_spectrum_is_unbiased():
     assert_unbiased(tested, reference, limit=0.01)
 
 
+def test_a_wide_doppler_gate_sieves_the_bounces_without_bias():
+    moving = replace(block(), pose=placed((-0.35, 0.2, -0.45), 0.4, velocity=(0.3, -1.0, 0)))
+    scene, gate = box_scene(moving), Sensor(measurement="doppler_gated", center_mhz=1.0, width_mhz=1.0)
+    assert render(scene, gate, samples=1).metadata["plan"]["bounces"]["are_sieved"]
+    reference = runs(scene, gate, 16, 100, method="path", init="direct", samples=384, indirect_only=True)
+    assert_unbiased(runs(scene, gate, 16, samples=128, indirect_only=True), reference, limit=0.01)
+
+
 def test_tiles_that_search_together_are_unbiased_also_where_the_image_cuts_them():
     scene, gates = box_scene(block(LACQUER), size=98), replace(GATE, center_m=(5.6, 6.4), width_m=0.06)
     assert render(scene, gates, samples=1).metadata["plan"]["bounces"]["tile_px"] == 4

@@ -50,8 +50,8 @@ class Aim:
     span: float
     window_count: int
     is_row: bool
-    #: Whether much of the light falls outside the windows, wherever they are.
-    misses_light: bool
+    #: Whether much of the light falls outside the windows, and Steady may have paths of its own.
+    parts_from_steady: bool
     #: The spread of the paths' values.
     scale: float
     is_velocity: bool
@@ -66,6 +66,10 @@ class Aim:
     @property
     def is_narrow(self) -> bool:
         return self.share < NARROW_BELOW
+
+    @property
+    def wants_sieve(self) -> bool:
+        return self.is_narrow or self.parts_from_steady
 
 
 def _whole_blocks(count: float) -> int:
@@ -82,10 +86,11 @@ def _pool_size(wanted: float, least: int = 0) -> int:
 
 
 def tests_of_one_bounce(settings: Settings, aim: Aim, wants_many: bool) -> int:
-    """One removes the fireflies of a source near a surface. Many find paths for a narrow gate."""
+    """One removes the fireflies of a source near a surface. Many find paths for a gate that passes few."""
     if settings.source_bounces:
         return _whole_blocks(settings.source_bounces)
-    return _tests(aim.share, *_ONE_BOUNCE_TESTS) if wants_many and aim.is_narrow else 1
+    many_pay = aim.wants_sieve if aim.is_velocity else aim.is_narrow
+    return _tests(aim.share, *_ONE_BOUNCE_TESTS) if wants_many and many_pay else 1
 
 
 def one_bounce(tests: int, paths: float, are_sieved: bool = False) -> Bounces:
@@ -115,7 +120,7 @@ def _connections(aim: Aim, are_sieved: bool) -> int:
 def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bounces:
     """Whole paths from the source. Where the camera's own paths carry much of the noise, each gets less."""
     block, (passing, most) = constant("BOUNCE_BLOCK"), _FIRST_VERTEX_TESTS
-    are_sieved = aim.is_narrow or (aim.misses_light and settings.steady_share < 1)
+    are_sieved = aim.wants_sieve
     first = _whole_blocks(settings.source_bounces) if settings.source_bounces else 0
     share = aim.span if are_sieved else aim.share
     first = first or max(_tests(share, passing / 4 if aim.is_shiny else passing, most), block)

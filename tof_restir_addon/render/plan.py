@@ -109,12 +109,18 @@ def _sees_shiny(stage: Stage) -> bool:
     return bool(np.array(is_shiny)[scene.instances.palette[seen]].sum() > _MOST_SHINY * len(seen))
 
 
-def _aim_of(stage: Stage, windows: Windows) -> Aim:
+def _misses_light(stage: Stage, windows: Windows) -> bool:
+    """Bins that may hold all of a flat scene's light do not count, so that they add up to Steady exactly."""
+    if windows.is_velocity:
+        return not windows.is_row
+    return len(windows) * windows.width < stage.sight.range_spread_m
+
+
+def _aim_of(settings: Settings, stage: Stage, windows: Windows) -> Aim:
     scale, width = value_scale(stage, windows.is_velocity), len(windows) * windows.width
     span = min(width / scale, 1.0) if scale and windows.periods is None else 1.0
-    # Windows that may hold all of a flat scene's light are not counted, so that they add up to Steady exactly.
-    misses_light = not windows.is_velocity and span < _MISSES_LIGHT_BELOW and width < stage.sight.range_spread_m
-    return Aim(span, len(windows), windows.is_row, misses_light, scale, windows.is_velocity, _sees_shiny(stage))
+    parts_from_steady = settings.steady_share < 1 and span < _MISSES_LIGHT_BELOW and _misses_light(stage, windows)
+    return Aim(span, len(windows), windows.is_row, parts_from_steady, scale, windows.is_velocity, _sees_shiny(stage))
 
 
 def _is_starved(aim: Aim, init: str) -> bool:
@@ -151,7 +157,7 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     _check(settings, windows)
     if stage.scan:
         return _scan_plan(settings, windows, note)
-    aim = _aim_of(stage, windows)
+    aim = _aim_of(settings, stage, windows)
     init = _choose_init(settings, windows, aim, note)
     method, paths = _choose_method(settings, stage, windows, aim, init), expected_paths(settings, stage.pixels)
     wants_many = init == "source" and (settings.method, settings.init) != ("path", "auto")
@@ -168,9 +174,8 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     else:
         usual = (16 if tests > 1 else 32) if method == "path" else (12 if is_sharp else 8) if is_rich else 32
         candidates = settings.candidates or usual
-        bounces = (
-            one_bounce(tests, stage.pixels * min(candidates, paths), aim.is_narrow and tests > 1) if tests else None
-        )
+        are_sieved = aim.wants_sieve and tests > 1
+        bounces = one_bounce(tests, stage.pixels * min(candidates, paths), are_sieved) if tests else None
     steady_share = settings.steady_share or (1 / 8 if aim.is_narrow else 1.0)
     if bounces and bounces.are_sieved:
         steady_share = min(settings.steady_share or max(aim.span / 2, 1 / 8), 0.999)
