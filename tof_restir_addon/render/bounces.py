@@ -13,7 +13,7 @@ _ONE_BOUNCE_TESTS = (1.0, 1024)
 _FIRST_VERTEX_TESTS, _LATER_VERTEX_TESTS, _TILE_PIXEL_TESTS = (32.0, 4096), (3.0, 512), (32.0, 512)
 # Shadow rays from a first vertex: so many that this many serve each gate, up to a limit.
 _CONNECTIONS = (4, 12)
-_POOL_SIZES = (1 << 11, 1 << 17)
+_SMALLEST_POOL, _LARGEST_POOL = 1 << 11, 1 << 17
 # A tile's side, for images of at least so many pixels. In a smaller one, a tile spans too much of the scene.
 _TILE_SIDES = ((2048**2, 32), (640**2, 16), (192**2, 8), (96**2, 4))
 _TILE_REACH = 0.05
@@ -81,8 +81,8 @@ def _tests(share: float, passing: float, most: int) -> int:
     return _whole_blocks(min(passing / share, most))
 
 
-def _pool_size(wanted: float, least: int = 0) -> int:
-    return _whole_blocks(min(max(wanted, least, _POOL_SIZES[0]), _POOL_SIZES[1]))
+def _pool_size(wanted: float, least: int = 0, most: int = _LARGEST_POOL) -> int:
+    return _whole_blocks(min(max(wanted, least, _SMALLEST_POOL), most))
 
 
 def tests_of_one_bounce(settings: Settings, aim: Aim, wants_many: bool) -> int:
@@ -98,9 +98,13 @@ def one_bounce(tests: int, paths: float, are_sieved: bool = False) -> Bounces:
     return Bounces(_pool_size(paths / 8, tests), tests, tests, are_sieved=are_sieved)
 
 
-def _many_bounces_size(paths: float, least: int = 0) -> int:
-    """All pixels share the pool's noise, but its rays must stay a small part of the step's."""
-    return _pool_size(min(128 * math.sqrt(paths), paths), least)
+def _many_bounces_size(paths: float, least: int, has_caustics: bool) -> int:
+    """All pixels share the pool's noise, but its rays must stay a small part of the step's.
+
+    Few of its paths pass a given mirror or glass, and the fewer they are, the brighter their fireflies.
+    """
+    per_root, most = (512, 2 * _LARGEST_POOL) if has_caustics else (128, _LARGEST_POOL)
+    return _pool_size(min(per_root * math.sqrt(paths), paths), least, most)
 
 
 def _depth(settings: Settings) -> int:
@@ -117,7 +121,7 @@ def _connections(aim: Aim, are_sieved: bool) -> int:
     return per_gate if are_sieved else min(round(per_gate * aim.window_count / aim.span), most)
 
 
-def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bounces:
+def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float, has_caustics: bool) -> Bounces:
     """Whole paths from the source. Where the camera's own paths carry much of the noise, each gets less."""
     block, (passing, most) = constant("BOUNCE_BLOCK"), _FIRST_VERTEX_TESTS
     are_sieved = aim.wants_sieve
@@ -125,7 +129,7 @@ def many_bounces(settings: Settings, aim: Aim, pixels: int, paths: float) -> Bou
     share = aim.span if are_sieved else aim.share
     first = first or max(_tests(share, passing / 4 if aim.is_shiny else passing, most), block)
     bounces = Bounces(
-        count=_many_bounces_size(paths, first),
+        count=_many_bounces_size(paths, first, has_caustics),
         first=first,
         later=min(_tests(aim.span, *_LATER_VERTEX_TESTS) if are_sieved else block, first),
         connections=_connections(aim, are_sieved),

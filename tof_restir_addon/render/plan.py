@@ -170,7 +170,11 @@ def make_plan(settings: Settings, stage: Stage, windows: Windows, note: Callable
     if init == "bidirectional":
         least = 4 if not aim.is_narrow else 1 if method == "path" else 2
         candidates = settings.candidates or min(max(round(_PATHS_PER_POOL / stage.pixels), least), 16)
-        bounces: Bounces | None = many_bounces(settings, aim, stage.pixels, stage.pixels * min(candidates, paths))
+        step_paths, has_caustics = (
+            stage.pixels * min(candidates, paths),
+            method == "path" and stage.surfaces.may_be_smooth,
+        )
+        bounces: Bounces | None = many_bounces(settings, aim, stage.pixels, step_paths, has_caustics)
     else:
         usual = (16 if tests > 1 else 32) if method == "path" else (12 if is_sharp else 8) if is_rich else 32
         candidates = settings.candidates or usual
