@@ -157,7 +157,8 @@ def animations(large: LargeScenes) -> str:
 def histograms(large: LargeScenes) -> str:
     """MSE x seconds for `cornell_moving`, 64 x 64, fourth frame, 4 paths a pixel, bins of 0.05 m. Lower is better."""
     kinds: dict[str, dict[str, Any]] = {
-        "no reuse": {"method": "path"},
+        "`--method path`": {"method": "path"},
+        "default": {},
         "temporal": {"temporal": "on", "spatial_reuse": "off"},
         "spatial": {"temporal": "off", "spatial_reuse": "on"},
         "bins": {"temporal": "off", "spatial_reuse": "off", "bin_reuse": True},

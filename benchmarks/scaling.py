@@ -14,10 +14,13 @@ import numpy as np
 from harness import DATA, TURNS, Case, LargeScenes, Stopwatch, cornell, in_new_process, peak_memory_mib, ratios, table
 
 from tof_restir import Sensor, Settings, Simulation
+from tof_restir.tof_restir_addon.arrays import Array
 from tof_restir.tof_restir_addon.blender.batch import Batch, open_blend
 from tof_restir.tof_restir_addon.blender.job import Overrides
 from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
 from tof_restir.tof_restir_addon.render.renderer import Monitor
+
+_GROWTH_TURNS = 7
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -80,9 +83,18 @@ def _grown(
             return [_seconds(lambda: [batch.render(frame) for frame in range(frames)]), peak_memory_mib() - before]
 
 
-def _grown_alone(**sizes: int) -> list[float]:
-    """The medians of three processes."""
-    return list(np.median([in_new_process(__file__, json.dumps(sizes)) for _ in range(3)], axis=0))
+def _growth() -> list[tuple[str, str]]:
+    """Medians of processes that take turns with the base, so that a busy spell of the machine slows both."""
+
+    def alone(**sizes: int) -> Array:
+        return np.array(in_new_process(__file__, json.dumps(sizes)))
+
+    rows = []
+    for name, size in {"triangles": 100_000, "instances": 1000, "pixels": 40_960, "bins": 320, "frames": 10}.items():
+        seconds, memory = np.median([alone(**{name: size}) / alone() for _ in range(_GROWTH_TURNS)], axis=0)
+        rows.append((f"Ten times the {name}", f"{seconds:.1f} x the time, {memory:.1f} x the memory"))
+    seconds, memory = np.median([alone(instances=10_000) for _ in range(3)], axis=0)
+    return [*rows, ("10,000 instances of 10,000 triangles", f"{memory:.0f} MiB beyond Blender's own, {seconds:.1f} s")]
 
 
 def speed(large: LargeScenes) -> str:
@@ -91,15 +103,7 @@ def speed(large: LargeScenes) -> str:
     beyond, outside = _api_overhead()
     rows.append(("`Simulation` at 64 x 64: a new aim and a frame, beyond its sampling time", f"{1e3 * beyond:.2f} ms"))
     rows.append(("The same, with the Python between the sampling's kernels", f"{1e3 * outside:.2f} ms"))
-    base = _grown_alone()
-    for name, size in {"triangles": 100_000, "instances": 1000, "pixels": 40_960, "bins": 320, "frames": 10}.items():
-        seconds, memory = _grown_alone(**{name: size})
-        rows.append(
-            (f"Ten times the {name}", f"{seconds / base[0]:.1f} x the time, {memory / base[1]:.1f} x the memory")
-        )
-    seconds, memory = _grown_alone(instances=10_000)
-    rows.append(("10,000 instances of 10,000 triangles", f"{memory:.0f} MiB beyond Blender's own, {seconds:.1f} s"))
-    return table(("work", "measured"), rows)
+    return table(("work", "measured"), rows + _growth())
 
 
 if __name__ == "__main__":
