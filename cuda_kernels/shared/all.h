@@ -2,6 +2,8 @@
 
 typedef unsigned char uint8;
 
+#include "shared/basics.h"
+#include "shared/materials.h"
 #include "shared/scene.h"
 #include "shared/caustics.h"
 #include "shared/media.h"

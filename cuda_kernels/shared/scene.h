@@ -1,40 +1,5 @@
 // The scene as the kernels see it. Lengths are metres and velocities metres per second.
-//
-// Python reads the headers of this folder (devices/layout.py), so they hold only enums with explicit values
-// and structs with one plain member to a declaration.
 #pragma once
-
-enum Limits {
-    BVH_WIDTH = 4,
-    MAX_LOBES = 4,
-    ALBEDO_STEPS = 16,
-    LIGHT_BLOCK = 16,
-    TILE_BLOCKS = 24,
-    TILE_SLICES = 24,
-    TEAM_SIZE = 8,
-    PIXEL_GROUP = 32,
-    MAX_NEIGHBORS = 8,
-    NONE = 0xffffffff,
-};
-
-struct Vec2 {
-    float x;
-    float y;
-};
-
-struct Vec3 {
-    float x;
-    float y;
-    float z;
-};
-
-// The columns of a 3 x 4 matrix.
-struct Affine {
-    Vec3 x;
-    Vec3 y;
-    Vec3 z;
-    Vec3 origin;
-};
 
 // A surface point that stays on its triangle when the mesh moves.
 struct Hit {
@@ -42,16 +7,6 @@ struct Hit {
     uint primitive;
     float u;
     float v;
-};
-
-struct Mesh {
-    const Vec3 *positions;
-    const uint *corners;    // three vertex indices per triangle
-    const Vec3 *normals;    // per corner; null for flat shading
-    const Vec2 *uvs;        // per corner, or null
-    const float *shades;    // a colour attribute per corner, or null
-    const uint *slots;      // a material slot per triangle; null for slot 0
-    const Vec3 *velocities; // per vertex in object space, or null
 };
 
 struct Instance {
@@ -108,76 +63,6 @@ struct Embree {
     const void *occluded;
     const void *merged;
     const void *instanced;
-};
-
-enum Extension {
-    EXTENSION_REPEAT = 0,
-    EXTENSION_EXTEND = 1,
-    EXTENSION_CLIP = 2,
-    EXTENSION_MIRROR = 3,
-};
-
-struct Texture {
-    const void *texels; // bottom row first: floats or, with `srgb`, four bytes each
-    uint width;
-    uint height;
-    uint extension;
-    uint nearest;
-    uint srgb;
-    Vec3 channel_weights; // of sRGB texels
-    Vec2 u_axis;
-    Vec2 v_axis;
-    Vec2 origin;
-};
-
-enum InputSource {
-    INPUT_CONSTANT = 0xffffffff,
-    INPUT_SHADE = 0xfffffffe,
-};
-
-// constant + scale * source
-struct Input {
-    float constant;
-    float scale;
-    uint source; // a texture's index or an InputSource
-};
-
-enum ClosureKind {
-    CLOSURE_DIFFUSE = 0,
-    CLOSURE_GLOSSY = 1,
-    CLOSURE_GLASS = 2,
-    CLOSURE_PRINCIPLED = 3,
-    CLOSURE_RETRO = 4,
-};
-
-struct Closure {
-    uint kind;
-    uint multiscatter;
-    Input weight;
-    Input color;
-    Input roughness;
-    Input metallic;
-    Input ior;
-    Input specular;
-    Input transmission;
-};
-
-struct Material {
-    float plain_albedo; // negative unless the material is one untextured diffuse closure
-    uint first_closure;
-    uint closure_count;
-    Input opacity;
-    float normal_strength; // 0 without a normal map
-    Input normal_map[3];
-    uint is_pane;
-};
-
-// Directional albedos of GGX lobes.
-struct Albedo {
-    float mirror;      // of a lossless reflector
-    float coat_share;  // where a dielectric's mean Fresnel term lies between its F0 and 1
-    float glass_enter; // reflected and refracted together
-    float glass_leave;
 };
 
 enum EmitterKind {

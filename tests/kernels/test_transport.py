@@ -9,7 +9,8 @@ from scenes import CUBE, GLASS, MIRROR, OPEN_GATE, SHEET, block, box_scene, lamp
 from tof_restir import InputError, Sensor
 from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, bumpy_ball, perspective, placed
 from tof_restir.tof_restir_addon.scene.materials import Input
-from tof_restir.tof_restir_addon.scene.model import Light, Mesh
+from tof_restir.tof_restir_addon.scene.mesh import Mesh
+from tof_restir.tof_restir_addon.scene.model import Light
 
 ALBEDO = 0.7
 

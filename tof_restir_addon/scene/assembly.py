@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from .materials import Material
-from .model import Camera, Instances, Light, Mesh, Pose, Scene
+from .mesh import Mesh
+from .model import Camera, Instances, Light, Pose, Scene
 
 
 def placed(position: ArrayLike = (0, 0, 0), linear: ArrayLike = 1.0, velocity: ArrayLike = (0, 0, 0)) -> Pose:

@@ -9,23 +9,13 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array
 from .materials import Material
 from .media import Medium
+from .mesh import Mesh
 
 # float32 cannot tell the cosine of a narrower cone from 1 well enough to keep its power.
 NARROWEST_CONE_DEG = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    positions: Floats  # (vertices, 3)
-    triangles: Array  # (triangles, 3), uint32
-    normals: Floats | None = None  # (triangles, 3, 3); None for flat shading
-    uvs: Floats | None = None  # (triangles, 3, 2)
-    shades: Floats | None = None  # (triangles, 3)
-    slots: Array | None = None  # (triangles,), uint32; None for slot 0
-    velocities: Floats | None = None  # (vertices, 3), in object space
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .model import Mesh
+from .mesh import Mesh
 
 #: |Σ area vectors| / Σ areas is 1 for a flat sheet, 0.5 for half a sphere, 0.2 for an open cube and 0 for a solid.
 _SHEET_FLATNESS = 0.5

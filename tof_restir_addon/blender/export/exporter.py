@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...scene.model import Camera, Instances, Mesh, Pose, Scene
+from ...scene.mesh import Mesh
+from ...scene.model import Camera, Instances, Pose, Scene
 from ...scene.solids import Solids
 from ...sensor.lens import Lens
 from ...sensor.model import Sensor

@@ -10,7 +10,8 @@ import numpy as np
 from ...arrays import Array, Floats
 from ...scene.materials import Material
 from ...scene.media import Medium
-from ...scene.model import Instances, Light, Mesh, Pose
+from ...scene.mesh import Mesh
+from ...scene.model import Instances, Light, Pose
 from ...scene.solids import Solids
 from ...sensor.model import Sensor
 from ..animation import may_deform, may_move, scripts_change_frames
@@ -18,7 +19,7 @@ from .lights import export_light
 from .materials import ExportedMaterial, export_material
 from .meshes import MeshNeeds, MeshReader, Shape, mesh_of, read_shape, read_velocity_attribute
 from .motion import instance_key
-from .palettes import depends_on_object, is_window, palette_on
+from .palettes import depends_on_object, is_window, mesh_needs, palette_on
 from .signals import Baker
 from .volumes import export_medium
 
@@ -170,12 +171,8 @@ class Gatherer:
         if known := self._slots.get(materials):
             return known
         exported = tuple(self._material_of(self._override or material) for material in materials or (None,))
-        uv_map, attribute = (
-            max((name for item in exported if (name := getattr(item, kind)) is not None), default=None)
-            for kind in ("uv_map", "attribute")
-        )
         index = None if depends_on_object(exported) else self._palette_index(tuple(item.material for item in exported))
-        needs = MeshNeeds(len(exported), uv_map, attribute, self.sensor.channel)
+        needs = mesh_needs(exported, self.sensor.channel)
         return self._slots.setdefault(materials, _Slots(exported, needs, index))
 
     def _palette_index(self, palette: tuple[Material, ...]) -> int:

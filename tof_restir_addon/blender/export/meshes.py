@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array, Floats
-from ...scene.model import Mesh
+from ...scene.mesh import Mesh
 from .signals import in_channel
 
 _ATTRIBUTE_LAYOUTS = {

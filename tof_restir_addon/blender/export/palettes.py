@@ -8,6 +8,7 @@ from ...scene.materials import Material
 from ...scene.solids import Solids
 from .glass import is_glass
 from .materials import ExportedMaterial
+from .meshes import MeshNeeds
 
 #: Water has 1.33, and glass and clear plastics have 1.45 or more.
 _LOWEST_PANE_IOR = 1.4
@@ -63,3 +64,12 @@ def palette_on(
             passes_shadow_rays=palette[slot].passes_shadow_rays or casts_no_shadow,
         )
     return tuple(palette)
+
+
+def mesh_needs(materials: tuple[ExportedMaterial, ...], channel: str) -> MeshNeeds:
+    """What the materials in a mesh's slots read of it."""
+    uv_map, attribute = (
+        max((name for item in materials if (name := getattr(item, kind)) is not None), default=None)
+        for kind in ("uv_map", "attribute")
+    )
+    return MeshNeeds(len(materials), uv_map, attribute, channel)

@@ -14,7 +14,8 @@ from ...arrays import Array, Floats
 from ...devices.base import Buffer, Device
 from ...devices.embree import Embree, EmbreeInstances, EmbreeMesh
 from ...devices.layout import constant, pack, structs
-from ...scene.model import Instances, Mesh
+from ...scene.mesh import Mesh
+from ...scene.model import Instances
 from .bvh import Bvh, build_bvh, build_triangle_bvh, merge_meshes
 
 # So small a scene is merged whole: building its tree again costs less than tracing through two levels.

@@ -13,7 +13,8 @@ from ...devices.base import Buffer, Device
 from ...devices.layout import pack, records, structs
 from ...scene.materials import Material
 from ...scene.media import PHASE_BINS, Medium
-from ...scene.model import Instances, Mesh, Scene
+from ...scene.mesh import Mesh
+from ...scene.model import Instances, Scene
 from ...scene.phase import BIN_COSINES
 from .surfaces import Surfaces, SurfaceUploader
 

@@ -13,7 +13,8 @@ from ...devices.launcher import Launcher
 from ...devices.layout import constant, records, structs
 from ...devices.sources import cached, fingerprint
 from ...scene.materials import Input, Material, Shade, Texture
-from ...scene.model import Instances, Mesh, Scene
+from ...scene.mesh import Mesh
+from ...scene.model import Instances, Scene
 from .acceleration import Acceleration, AccelerationBuilder
 from .array_cache import ArrayCache
 from .casters import find_casters

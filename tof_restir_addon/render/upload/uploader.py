@@ -9,7 +9,8 @@ from ...devices.embree import Embree, load_embree
 from ...devices.launcher import Launcher
 from ...devices.select import again_after_fault, select_device
 from ...errors import DeviceError, DeviceLostError
-from ...scene.model import Instances, Mesh, Scene
+from ...scene.mesh import Mesh
+from ...scene.model import Instances, Scene
 from ...scene.weather import weather_media
 from ...sensor.model import Sensor
 from ..memory import least_device_bytes, require_device_memory, require_memory

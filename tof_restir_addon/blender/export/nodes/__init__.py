@@ -1,0 +1,1 @@
+"""Shader nodes, as programs for the kernels."""
