@@ -122,6 +122,19 @@ def blenders_result(path):
     return {name: channel.pixels for part in parts for name, channel in part.channels.items()}
 
 
+def cycles_depth():
+    """Along each pixel's centre ray, and 0 where nothing is hit."""
+    scene = bpy.context.scene
+    scene.render.engine, scene.view_layers[0].use_pass_z = "CYCLES", True
+    settings = scene.cycles
+    settings.samples, settings.use_denoising = 1, False
+    settings.pixel_filter_type, settings.filter_width = "GAUSSIAN", 0.01
+    bpy.ops.render.render()
+    depth = blenders_result(saved(0).with_name("cycles.exr"))["ViewLayer.Depth.Z"]
+    scene.render.engine = "TOF_RESTIR"
+    return np.where(depth > 1e9, 0, depth)
+
+
 def cycles(samples=256):
     """The luminance of Cycles' image, with a box filter and nothing clamped."""
     scene = bpy.context.scene

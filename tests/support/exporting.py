@@ -1,5 +1,7 @@
 """Exports the open Blender scene without rendering it."""
 
+import math
+
 import bpy
 
 from tof_restir import Sensor
@@ -11,6 +13,20 @@ def export(**sensor):
     warnings = []
     scene = Exporter(warnings.append).export_at_rest(bpy.context.evaluated_depsgraph_get(), None, Sensor(**sensor))
     return scene, list(dict.fromkeys(warnings))
+
+
+def export_moving(frame, times=None):
+    """The same with velocities, at a time in frames. `times` gets each time that is evaluated."""
+    scene, warnings = bpy.context.scene, []
+
+    def set_time(frame, subframe):
+        scene.frame_set(frame, subframe=subframe)
+        if times is not None:
+            times.append(frame + subframe)
+
+    scene.frame_set(math.floor(frame), subframe=frame % 1)
+    model, _ = Exporter(warnings.append).export(bpy.context.evaluated_depsgraph_get(), scene.camera, Sensor(), set_time)
+    return model, list(dict.fromkeys(warnings))
 
 
 def palette_of(scene, obj):

@@ -35,6 +35,19 @@ def scripts_change_frames() -> bool:
     return bool(handlers.frame_change_pre or handlers.frame_change_post)
 
 
+def anything_is_animated() -> bool:
+    """Only a hint that it is worth looking for very slow motion."""
+    data = bpy.data
+    if data.actions or data.cache_files or scripts_change_frames():
+        return True
+    trees = [tree for tree in data.node_groups if tree.type == "GEOMETRY"]
+    return (
+        any(scene.rigidbody_world for scene in data.scenes)
+        or any(owner.animation_data for owner in (*data.objects, *data.shape_keys, *trees))
+        or any(node.type == "INPUT_SCENE_TIME" for tree in trees for node in tree.nodes)
+    )
+
+
 def may_move(obj: Any) -> bool:
     """Only a hint: an object that moves without it is rendered as well, and more slowly."""
     while obj:
@@ -62,6 +75,8 @@ def surfaces_are_still() -> bool:
     owners = [*data.scenes, *data.materials, *data.node_groups]
     owners += [material.node_tree for material in data.materials if material.node_tree]
     if scripts_change_frames() or any(owner.animation_data for owner in owners):
+        return False
+    if any(image.users and image.source in ("SEQUENCE", "MOVIE") for image in data.images):
         return False
     # Cameras, lights and their rigs may move. Whatever hangs from them then moves too, and says so.
     return not any(

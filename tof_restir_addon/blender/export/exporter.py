@@ -18,8 +18,10 @@ from .camera import export_lens, without_scale
 from .gather import Gathered, Gatherer, MeshEntry, MeshKey
 from .images import DamagedImageError, ImageReader
 from .meshes import share_unchanged
-from .motion import MotionProbe, SetTime, as_rows
+from .motion import MotionProbe, SetTime
+from .poses import as_rows
 from .signals import Baker
+from .unrendered import warn_of_camera, warn_of_scene
 
 #: Is told the meshes without their shading, and their instances at rest, while the export goes on.
 Foresee = Callable[[tuple[Mesh, ...], Instances], None]
@@ -40,8 +42,8 @@ class Exporter:
         """`is_unedited` promises that nothing but animation changes the file between frames."""
         self._warn = warn
         self._is_still = is_unedited and surfaces_are_still()
-        #: If the surfaces are still, a scene that has them for each channel.
-        self._still_scenes: dict[str, Scene] = {}
+        #: If the surfaces are still, a scene that has them for each channel, and the warnings about them.
+        self._still_scenes: dict[str, tuple[Scene, list[str]]] = {}
         self._baker = Baker(images or ImageReader())
         self._meshes: dict[MeshKey, Mesh] = {}
         self._solids: dict[MeshKey, Solids] = {}
@@ -70,19 +72,19 @@ class Exporter:
         unit_m, frames_per_s = unit_in_metres(scene), scene.render.fps / scene.render.fps_base
         evaluated = camera.evaluated_get(depsgraph)
         lens = export_lens(scene, evaluated, unit_m, self._warn)
+        warn_of_camera(evaluated, self._warn)
+        warn_of_scene(depsgraph, sensor.source_kind.uses_scene_lights, self._warn)
         view = without_scale(as_rows([evaluated.matrix_world])[0], lens.name)
-        still = self._still_scenes.get(sensor.channel)
+        still, said = self._still_scenes.get(sensor.channel, (None, []))
+        for message in said:
+            self._warn(message)
         gathered, now = self._gather(depsgraph, sensor, not still, None if self._meshes else foresee)
 
-        keys = gathered.keys + [key for key, _, _ in gathered.lights]
-        shaped = {entry.instance for entry in gathered.meshes if entry.shape}
-        with MotionProbe(
-            depsgraph, set_time, camera, keys, gathered.all_matrices, now, shaped, self._is_still
-        ) as probe:
-            motion = probe.of_instances() * (unit_m * frames_per_s)
-            view_motion = probe.of_camera(view, lambda matrix: without_scale(matrix, lens.name))
+        with MotionProbe(depsgraph, set_time, camera, gathered, now, self._is_still, unit_m, self._warn) as probe:
             for entry in gathered.meshes:
                 self._add_velocities(entry, probe, frames_per_s)
+            motion, view_motion = probe.of_poses(lambda matrix: without_scale(matrix, lens.name))
+        motion *= unit_m * frames_per_s
         in_metres: Array = np.array([1.0, 1.0, 1.0, unit_m])
         lens = replace(lens, pose=Pose(view * in_metres, view_motion * in_metres * frames_per_s))
         if still:
@@ -90,7 +92,7 @@ class Exporter:
             return replace(still, lights=lights, camera=lens.camera_for(sensor), media=gathered.media), lens
         exported = self._assemble(gathered, now * unit_m, motion, lens.camera_for(sensor))
         if self._is_still:
-            self._still_scenes[sensor.channel] = exported
+            self._still_scenes[sensor.channel] = exported, list(gathered.surface_warnings)
         return exported, lens
 
     def _assemble(self, gathered: Gathered, to_world: Array, motion: Array, camera: Camera) -> Scene:
@@ -132,11 +134,11 @@ class Exporter:
     def _add_velocities(self, entry: MeshEntry, probe: MotionProbe, frames_per_s: float) -> None:
         if not entry.shape:
             return
-        per_frame, stated = probe.of_vertices(entry.instance, entry.shape), entry.stated_velocities
+        per_frame, stated = probe.of_vertices(entry), entry.stated_velocities
         if per_frame is not None and per_frame.any():
-            entry.mesh = replace(entry.mesh, velocities=np.nan_to_num(per_frame) * np.float32(frames_per_s))
+            entry.mesh = replace(entry.mesh, velocities=entry.spread(per_frame * np.float32(frames_per_s)))
         elif stated is not None and stated.any():
-            entry.mesh = replace(entry.mesh, velocities=stated)
+            entry.mesh = replace(entry.mesh, velocities=entry.spread(stated))
         elif per_frame is None and stated is None:
             self._warn(
                 f"object '{entry.name}' changes its topology and has no 'velocity' attribute, so only its motion as "

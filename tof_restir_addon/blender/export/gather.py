@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
+from functools import partial
 from typing import Any, NamedTuple
 
+import bpy
 import numpy as np
 
 from ...arrays import Array, Floats
@@ -18,13 +19,12 @@ from ..animation import may_deform, may_move, scripts_change_frames
 from .lights import export_light
 from .materials import ExportedMaterial, export_material
 from .meshes import MeshNeeds, MeshReader, Shape, mesh_of, read_shape, read_velocity_attribute
-from .motion import instance_key
 from .palettes import depends_on_object, is_window, mesh_needs, palette_on
+from .poses import instance_key
 from .signals import Baker
+from .strands import Figure, hair_systems, read_curves, read_particle_hair, read_points
+from .unrendered import warn_of_light, warn_of_surface
 from .volumes import export_medium
-
-_LEFT_OUT = {"CURVES": "hair", "POINTCLOUD": "a point cloud", "VOLUME": "a volume"}
-_ray_visibility = attrgetter("visible_diffuse", "visible_glossy", "visible_transmission")
 
 #: "data" and its name or, for a mesh that may deform, "instance" and its key.
 MeshKey = tuple[str, Hashable, MeshNeeds]
@@ -37,6 +37,11 @@ class _Slots(NamedTuple):
     needs: MeshNeeds
     #: None where each object has its own.
     palette: int | None
+
+
+def _shape_of(obj: Any) -> Shape:
+    with mesh_of(obj) as mesh:
+        return read_shape(mesh)
 
 
 @dataclass(eq=False)
@@ -52,6 +57,9 @@ class MeshEntry:
     stated_velocities: Floats | None = None
     #: Only for a mesh with glass or a medium.
     solids: Solids | None = None
+    #: Reads the shape at another time, and takes values from the shape's points to the mesh's vertices.
+    shape_of: Callable[[Any], Shape] = _shape_of
+    spread: Callable[[Floats], Floats] = np.asarray
 
     def read_shading(self) -> None:
         if self.reader:
@@ -68,6 +76,9 @@ class Gathered:
     objects: list[_Row] = field(default_factory=list)
     lights: list[tuple[Hashable, Any, Light]] = field(default_factory=list)
     media: tuple[Medium, ...] = ()
+    #: For the key of each instance of particle hair, that of its emitter.
+    emitters: dict[Hashable, Hashable] = field(default_factory=dict)
+    surface_warnings: dict[str, None] = field(default_factory=dict)
 
     @property
     def all_matrices(self) -> list[Any]:
@@ -123,12 +134,20 @@ class Gatherer:
         self._slots: dict[tuple[Any, ...], _Slots] = {}
         self._mesh_rows: dict[Hashable, int] = {}
         self._rows: dict[Hashable, _Row] = {}
+        self._has_hair = self.depsgraph.view_layer_eval.use_strand
+
+    def _warn_of_surface(self, message: str) -> None:
+        self._gathered.surface_warnings[message] = None
+        self.warn(message)
 
     def gather(self, with_surfaces: bool) -> Gathered:
         """Some meshes have yet to read their shading."""
+        has_particle_hair = with_surfaces and self._has_hair and bool(bpy.data.particles)
         for instance in self.depsgraph.object_instances:
             obj = instance.object
             kind = obj.type
+            if has_particle_hair and kind == "MESH" and instance.show_particles:
+                self._add_particle_hair(instance, obj)
             if not (with_surfaces or kind == "LIGHT") or not instance.show_self:
                 continue
             # Curves, text and metaballs come a second time, as instances of their meshes.
@@ -138,8 +157,13 @@ class Gatherer:
                 if light := export_light(obj, self.sensor.channel, self.unit_m, self.baker.reader, self.warn):
                     placed = instance_key(instance), instance.matrix_world.copy(), replace(light, name=obj.name)
                     self._gathered.lights.append(placed)
-            elif kind in _LEFT_OUT:
-                self.warn(f"object '{obj.name}' is {_LEFT_OUT[kind]}, which is left out; convert it to a mesh")
+                    warn_of_light(obj, self.depsgraph.scene_eval, self.warn)
+            elif kind == "POINTCLOUD":
+                self._add_figure(instance, obj, None, 0, partial(read_points, obj))
+            elif kind == "CURVES" and self._has_hair:
+                self._add_figure(instance, obj, None, 0, partial(read_curves, obj, self.depsgraph.scene_eval))
+            elif kind == "VOLUME":
+                self._warn_of_surface(f"object '{obj.name}' is a volume, which is left out; convert it to a mesh")
         world = getattr(self.depsgraph.view_layer_eval, "world_override", None) or self.depsgraph.scene_eval.world
         if medium := export_medium(world, self.sensor.channel, self.unit_m, self.baker.reader, self.warn):
             self._gathered.media = (medium,)
@@ -160,9 +184,43 @@ class Gatherer:
                         gathered.meshes[-1].read_shading()
             if palette is None:
                 solids = self._solids_of(gathered.meshes[mesh])
-                palette = self._palette_index(palette_on(obj, materials, solids, self.warn))
+                palette = self._palette_index(palette_on(obj, materials, solids, self._warn_of_surface))
             flags = self._flags(obj, instance.parent if is_instance else obj, materials)
             row = self._rows[identity] = (obj.name, mesh, palette, *flags)
+        gathered.keys.append(key)
+        gathered.matrices.append(instance.matrix_world.copy())
+        gathered.objects.append(row)
+
+    def _add_particle_hair(self, instance: Any, obj: Any) -> None:
+        for modifier in hair_systems(obj, self.depsgraph):
+            slot = modifier.particle_system.settings.material - 1
+            self._add_figure(
+                instance, obj, modifier.name, slot, partial(read_particle_hair, obj, modifier, self.depsgraph)
+            )
+
+    def _add_figure(
+        self, instance: Any, obj: Any, system: str | None, slot: int, read: Callable[[MeshNeeds], Figure]
+    ) -> None:
+        """Hair or points, which have one material. `system` names the modifier of particle hair."""
+        gathered, carrier, pointer = self._gathered, instance_key(instance), obj.data.as_pointer()
+        owners, key = carrier[:2] if isinstance(carrier, tuple) else (carrier, carrier), carrier
+        if system is not None:
+            key = (*owners, carrier, system)
+            gathered.emitters[key] = carrier
+        if not (row := self._rows.get((pointer, owners, system))):
+            slots = obj.material_slots
+            materials, needs, palette = self._slots_of((slots[min(slot, len(slots) - 1)].material,) if slots else ())
+            mesh = self._mesh_rows.setdefault((pointer, needs, system and (owners[0], system)), len(gathered.meshes))
+            if mesh == len(gathered.meshes):
+                made = read(needs)
+                entry = MeshEntry(("instance", key, needs), obj.name, made.mesh, None, carrier, made.shape, made.stated)
+                entry.shape_of, entry.spread = made.shape_of, made.spread
+                gathered.meshes.append(entry)
+            if palette is None:
+                solids = self._solids_of(gathered.meshes[mesh])
+                palette = self._palette_index(palette_on(obj, materials, solids, self._warn_of_surface))
+            flags = self._flags(obj, instance.parent if instance.is_instance else obj, materials)
+            row = self._rows[pointer, owners, system] = (obj.name, mesh, palette, *flags)
         gathered.keys.append(key)
         gathered.matrices.append(instance.matrix_world.copy())
         gathered.objects.append(row)
@@ -188,14 +246,13 @@ class Gatherer:
     def _material_of(self, material: Any) -> ExportedMaterial:
         if material not in self._materials:
             self._materials[material] = export_material(
-                material, self.sensor.channel, self.unit_m, self.baker, self.warn
+                material, self.sensor.channel, self.unit_m, self.baker, self._warn_of_surface
             )
         return self._materials[material]
 
     def _flags(self, obj: Any, outer: Any, materials: tuple[ExportedMaterial, ...]) -> tuple[bool, bool, int]:
         """The end of a row. `outer` is the object's instancer, or itself."""
-        if obj.is_holdout or not all(_ray_visibility(obj)) or not (obj.visible_shadow or is_window(obj, materials)):
-            self.warn(f"object '{obj.name}' is an ordinary surface: of its ray visibility, only Camera is honoured")
+        warn_of_surface(obj, outer, partial(is_window, obj, materials), self._warn_of_surface)
         is_seen = obj.visible_camera and (outer is obj or outer.visible_camera)
         if is_seen and self._has_indirect_only:
             is_seen = not outer.original.indirect_only_get(view_layer=self._layer)

@@ -44,7 +44,10 @@ def export_light(
 ) -> Light | None:
     """The light at the origin, or None if it does not emit the pulse."""
     light = obj.data
-    if not light.tof_restir.emits:
+    # A portal only shows Cycles where the world's light comes in.
+    if not light.tof_restir.emits or (
+        light.type == "AREA" and getattr(light, "cycles", None) and light.cycles.is_portal
+    ):
         return None
 
     def warn(problem: str) -> None:
