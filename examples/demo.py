@@ -16,10 +16,11 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
     scene = build_room("gated")
-    scene.render.filepath = str(folder / "picture.png")
+    scene.render.filepath = "//"
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "room.blend"))
     print("Rendering. The first time, the kernels are compiled too.", flush=True)
-    bpy.ops.render.render(write_still=True)
+    bpy.ops.render.render()
+    bpy.data.images["Render Result"].save_render(str(folder / "picture.png"))
 
     frame = tof_restir.read(folder / "frame_0001.exr")
     share = frame["Gate_000"].sum() / frame["Steady"].sum()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
+from .blender.engine.recorder import Recorder
 from .declared import suggestion, with_values
 from .errors import InputError
 from .frame.model import Frame
@@ -61,7 +62,7 @@ class Simulation:
         self._monitor, self._renderer = _Warner(), Renderer()
         self._capture = Capture(self._monitor)
         captured = self._capture.capture(None, chosen.channel if chosen else None)
-        self._scene, self._lens = captured.scene, captured.lens
+        self._scene, self._lens, self._warnings = captured.scene, captured.lens, captured.warnings
         self.sensor: Sensor = chosen or captured.sensor
         self.settings: Settings = settings or captured.settings
         #: The number of the next frame. It seeds the noise and sweeps the gate, and `render` adds 1 to it.
@@ -73,7 +74,9 @@ class Simulation:
     def render(self) -> Frame:
         if self.sensor.channel != self._channel:
             raise InputError("the sensor's channel is baked into the materials; make a new Simulation for another")
-        frame = self._renderer.render(self._viewed(), self.sensor, self.settings, self.frame, self._monitor)
+        recorder = Recorder(self._monitor, self._warnings)
+        frame = self._renderer.render(self._viewed(), self.sensor, self.settings, self.frame, recorder)
+        recorder.sign(frame)
         self.frame += 1
         return frame
 
@@ -84,7 +87,7 @@ class Simulation:
     def go_to(self, frame: int) -> None:
         """Takes the scene from this frame of Blender's timeline. That replaces any poses set by hand."""
         captured = self._capture.capture(frame, self._channel)
-        self._scene, self._lens, self.frame = captured.scene, captured.lens, frame
+        self._scene, self._lens, self._warnings, self.frame = captured.scene, captured.lens, captured.warnings, frame
 
     def forget_history(self) -> None:
         """Makes the next frame's noise independent of the frames before."""
@@ -131,9 +134,12 @@ class Simulation:
 
         scene, instances = self._scene, self._scene.instances
         lights = [light.name for light in scene.lights]
+        rows = [row for row, other in enumerate(instances.names) if other == name]
+        # An emitter and its hair are rows of one name and one pose.
+        is_placed_once = bool(rows) and (instances.to_world[rows] == instances.to_world[rows[0]]).all()
         if name == self._lens.name:
             self._lens = replace(self._lens, pose=changed(self._lens.pose.to_world))
-        elif (lights.count(name) + instances.names.count(name)) != 1:
+        elif lights.count(name) + (1 if is_placed_once else len(rows)) != 1:
             if name in (*lights, *instances.names):
                 raise InputError(f"'{name}' is instanced several times, so it has no one pose")
             raise InputError(
@@ -146,10 +152,9 @@ class Simulation:
             )
             self._scene = replace(scene, lights=moved)
         else:
-            row = instances.names.index(name)
-            pose = changed(instances.to_world[row])
+            pose = changed(instances.to_world[rows[0]])
             to_world, motion, animated = instances.to_world.copy(), instances.motion.copy(), instances.animated.copy()
-            to_world[row], motion[row], animated[row] = pose.to_world, pose.motion, True
+            to_world[rows], motion[rows], animated[rows] = pose.to_world, pose.motion, True
             self._scene = replace(
                 scene, instances=replace(instances, to_world=to_world, motion=motion, animated=animated)
             )

@@ -29,7 +29,7 @@ def names_several_cards(device: str) -> bool:
 def cards_of(device: str) -> list[int]:
     """The cards of `cuda:all`, or of a list such as `cuda:0,2`. Each of them exists."""
     words = [word.strip() for word in device.lower().partition(":")[2].split(",")]
-    if words != ["all"] and not all(word.isascii() and word.isdecimal() for word in words):
+    if words != ["all"] and not all(word.isascii() and word.isdecimal() and len(word) < 10 for word in words):
         raise InputError(f"--device names several GPUs as in cuda:0,1 or cuda:all, and not {device!r}")
     try:
         cards = list(range(len(card_names())) if words == ["all"] else dict.fromkeys(map(int, words)))

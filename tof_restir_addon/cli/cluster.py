@@ -108,7 +108,7 @@ def render_on_cluster(order: Order, address: str, chunk: int | None) -> None:
                             if message not in said:
                                 say(message)
                             said.add(message)
-                    paths = [frame_path(folder, frame) for frame in frames]
+                    paths = [frame_path(folder, frame, order.name) for frame in frames]
                     # A frame is skipped while another process claims it, and that one may have died since.
                     if missing := [path for path in paths if not (path.is_file() and path.stat().st_size)]:
                         if tries == _TRIES:

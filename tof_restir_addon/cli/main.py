@@ -1,7 +1,9 @@
 """The entry point of `tof-restir`."""
 
 import argparse
+import errno
 import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -9,7 +11,7 @@ from importlib.metadata import version
 from ..errors import RenderCancelledError, TofError
 from . import noise, presets, render, selftest, show, tal
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -39,7 +41,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may not have the letters of a name
     options = build_parser().parse_args(arguments)
     try:
-        return int(options.run(options))
+        status = int(options.run(options))
+        sys.stdout.flush()
+        return status
+    except OSError as error:
+        # Windows calls a closed pipe an invalid argument.
+        is_closed_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if not (isinstance(error, BrokenPipeError) or is_closed_on_windows):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it ends
+        return PIPE_CLOSED
     except (KeyboardInterrupt, RenderCancelledError):
         print("tof-restir: interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..frame.metadata import summary
+from ..io.exr import PLAIN_NAME
 from ..render.monitor import Monitor
 from ..sensor.model import Sensor
 
@@ -28,16 +29,20 @@ class Order:
     settings: dict[str, Any] = field(default_factory=dict)
     overwrite: bool | None = None
     allow_scripts: bool = False
+    scene: str | None = None
+    camera: str | None = None
+    #: Of the files in `folder`.
+    name: str = PLAIN_NAME
 
 
 def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
     if "bpy" not in sys.modules and not importlib.util.find_spec("bpy"):
         raise InputError("rendering needs Blender's Python module bpy, which exists for Python 3.11 and 3.13")
-    from ..blender.engine.batch import Batch, open_blend
+    from ..blender.engine.batch import Batch, choose, open_blend
     from ..blender.engine.job import Overrides
 
-    scene = open_blend(order.blend, order.allow_scripts)
-    overrides = Overrides(order.sensor, order.resolution, order.folder, order.settings)
+    scene = choose(open_blend(order.blend, order.allow_scripts), order.scene, order.camera)
+    overrides = Overrides(order.sensor, order.resolution, order.folder, order.settings, order.name)
     frames = order.frames or range(scene.frame_current, scene.frame_current + 1)
     return Batch(scene, overrides, monitor, order.overwrite), frames
 
@@ -45,7 +50,7 @@ def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
 def settled(order: Order, monitor: Monitor) -> Order:
     """The order with the file's own frame and folder filled in, and no path that depends on where it is run."""
     batch, frames = _open(order, monitor)
-    return replace(order, blend=order.blend.absolute(), frames=frames, folder=batch.folder.absolute())
+    return replace(order, blend=order.blend.absolute(), frames=frames, folder=batch.folder.absolute(), name=batch.name)
 
 
 def render_order(

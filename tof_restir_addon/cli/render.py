@@ -69,6 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sensor", metavar="FILE.toml|PRESET", help="a preset, in place of the camera's sensor")
     add("--output", type=Path, metavar="DIR", help="the folder for frame_0001.exr and so on")
     add("--frames", type=_frames, metavar="N|A-B", help="by default, the file's current frame")
+    add("--step", type=int, metavar="N", help="render every Nth of --frames")
+    add("--scene", dest="scene_name", metavar="NAME", help="by default, the one that was open when the file was saved")
+    add("--camera", metavar="NAME", help="a camera object, in place of the scene's and its markers'")
     add("--resolution", type=_resolution, metavar="WxH", help="in place of the scene's and the sensor's")
     for name, (flag, value) in _FLAGS.items():
         declaration = _SETTINGS[name]
@@ -148,16 +151,20 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"--device {options.device} is for one machine. On a cluster, start a worker for each GPU")
     if options.chunk is not None and (not (on_cards or options.scheduler is not None) or options.chunk < 1):
         raise InputError("--chunk needs --scheduler or several GPUs, and at least 1 frame")
+    if options.step is not None and (options.frames is None or not 1 <= options.step <= _LAST_FRAME):
+        raise InputError(f"--step needs --frames, and a number from 1 to {_LAST_FRAME}")
     folder = options.output and options.output.absolute()
     order = Order(
         options.scene,
-        options.frames,
+        options.frames and options.frames[:: options.step],
         sensor,
         options.resolution,
         folder,
         settings,
         options.overwrite,
         options.allow_scripts,
+        options.scene_name,
+        options.camera,
     )
     if options.scheduler is not None:
         render_on_cluster(order, options.scheduler, options.chunk)

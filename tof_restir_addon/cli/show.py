@@ -49,6 +49,8 @@ def _describe(layer: str, frame: Frame) -> None:
     for name in (stack, *(prefix + stack for prefix in frame.variants), *frame.others):
         values = frame[name]
         print(f"  {name:18} {' x '.join(map(str, values.shape)):18} {values.min():.4g} to {values.max():.4g}")
+    for warning in frame.metadata.get("warnings", ()):
+        print(f"  warning: {warning}")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -59,8 +61,6 @@ def run(options: argparse.Namespace) -> int:
         if options.view_layer
         else read_layers(options.file)
     )
-    for layer, frame in layers.items():
-        _describe(layer, frame)
     frame = next(iter(layers.values()))
     if options.points:
         write_ply(options.points, point_cloud(frame, options.name or most_sensed_range(frame)))
@@ -75,6 +75,9 @@ def run(options: argparse.Namespace) -> int:
             pictures.save_plot(
                 options.plot, frame, *(options.pixel or (frame.planes.shape[2] // 2, frame.planes.shape[1] // 2))
             )
+    # Last, so that a reader who stops early costs no file.
+    for layer, frame in layers.items():
+        _describe(layer, frame)
     for path in filter(None, (options.points, options.picture, options.animation, options.plot)):
         print(f"wrote {path}")
     return 0

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,14 +16,20 @@ from ..frame.metadata import FORMAT
 from ..frame.model import Frame, pass_channels, window_passes
 from ..sensor.preset_format import sensor_from_tables
 from ..system.atomic import replacing
-from . import scanlines
+from . import foreign_exr, scanlines
 
 ATTRIBUTE = "tof_restir"
 _CHANNEL_ORDER = "RGBAXYZW"
+#: A file's name without its suffix. As in Blender, the last run of # stands for the frame's number.
+PLAIN_NAME = "frame_####"
 
 
-def frame_path(folder: Path, frame: int) -> Path:
-    return folder / f"frame_{frame:04d}.exr"
+class DamagedFileError(InputError):
+    """A file is cut off or garbled, so nothing is lost by replacing it."""
+
+
+def frame_path(folder: Path, frame: int, name: str = PLAIN_NAME) -> Path:
+    return folder / (re.sub("#+(?=[^#]*$)", lambda run: f"{frame:0{len(run[0])}d}", name, count=1) + ".exr")
 
 
 def write_exr(path: Path, layers: Mapping[str, Frame], threads: int = 0) -> Path:
@@ -53,7 +60,12 @@ def _load(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     try:
-        channels, text = scanlines.read(path, ATTRIBUTE)
+        try:
+            channels, text = scanlines.read(path, ATTRIBUTE)
+        except scanlines.ForeignLayoutError as foreign:
+            channels, text = foreign_exr.read_channels(path), foreign.text
+    except scanlines.DamagedError as error:
+        raise DamagedFileError(f"cannot read {path}: {error}") from error
     except (scanlines.FormatError, OSError) as error:
         raise InputError(f"cannot read {path}: {error}") from error
     metadata = json.loads(text)
@@ -86,7 +98,9 @@ def read_layers(path: str | os.PathLike[str]) -> dict[str, Frame]:
         others = metadata.pop("other_layers")
         layers = {metadata.pop("view_layer"): metadata, **others}
         return {name: _take_layer(channels, name, details) for name, details in layers.items()}
-    except (KeyError, TypeError, json.JSONDecodeError) as error:
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: its passes or metadata are incomplete ({error})") from error
 
 

@@ -48,6 +48,10 @@ class FrameWriter:
         pool.shutdown(wait=False)
         count_until_done(self._writing, nbytes)
 
+    def wait(self) -> None:
+        if self._writing:
+            self._writing.exception()
+
     def finish(self, wait: bool = True) -> Written | None:
         """The last file, once. Raises what stopped its writing."""
         if not self._writing or not (wait or self._writing.done()):

@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays import Array, Floats
 from ..system.resources import core_count
 
-_MAGIC, _VERSION, _LONG_NAMES = 20000630, 2, 0x400
+_MAGIC, _VERSION, _LONG_NAMES, _MULTI_PART = 20000630, 2, 0x400, 0x1000
 _FLOAT, _ZIPS = 2, 2
 _CHANNEL = struct.Struct("<iB3xii")  # type, linear, and the sampling along x and y
 # A band of 1 MiB stays in a core's cache.
@@ -32,6 +32,18 @@ _MOSTLY_BINS_FROM = 32
 
 class FormatError(ValueError):
     """The file is not what `write` makes."""
+
+
+class DamagedError(FormatError):
+    """The file is cut off or garbled."""
+
+
+class ForeignLayoutError(FormatError):
+    """Another program has saved the file again. It has the text that was asked for."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__("it has been saved again with other than ZIPS scanlines")
+        self.text = text
 
 
 def _attribute(name: str, kind: str, value: bytes) -> bytes:
@@ -81,7 +93,10 @@ def _chunks(lines: Floats, first_row: int) -> list[bytes]:
 def _expanded(packed: bytes, size: int) -> Floats:
     if len(packed) == size:
         return np.frombuffer(packed, "<f4")
-    values = np.frombuffer(zlib.decompressobj().decompress(packed, size + 1), np.uint8).copy()
+    inflate = zlib.decompressobj()
+    values = np.frombuffer(inflate.decompress(packed, size + 1), np.uint8).copy()
+    if not inflate.eof:  # the checksum is at the end
+        raise DamagedError("it is damaged")
     values[1:] -= np.uint8(128)
     return np.cumsum(values, dtype=np.uint8).reshape(2, size // 2).T.flatten().view("<f4")
 
@@ -132,7 +147,7 @@ def _name(file: BinaryIO) -> str:
     name = b""
     while (byte := file.read(1)) != b"\0":
         if not byte or len(name) > 255:
-            raise FormatError("its header is cut off")
+            raise DamagedError("it is damaged: its header is cut off")
         name += byte
     return name.decode()
 
@@ -143,15 +158,18 @@ def _channel_names(listing: bytes) -> list[str]:
         end = listing.index(0, start)
         names.append(listing[start:end].decode())
         if _CHANNEL.unpack_from(listing, end + 1)[0] != _FLOAT:
-            raise FormatError("it has been saved again with other than 32-bit floats")
+            raise FormatError("it has been saved again with other than 32-bit floats, which changes its values")
         start = end + 1 + _CHANNEL.size
     return names
 
 
 def _read_header(file: BinaryIO) -> dict[str, tuple[str, bytes]]:
-    if file.read(8)[:4] != struct.pack("<i", _MAGIC):
-        raise FormatError("it is no EXR file")
-    attributes = {}
+    magic, version = file.read(4), file.read(4)
+    if magic != struct.pack("<i", _MAGIC):
+        # A copy that was cut short may have got no further, or have left zeros.
+        is_cut = struct.pack("<i", _MAGIC).startswith(magic) or not any(magic)
+        raise (DamagedError if is_cut else FormatError)("it is no EXR file")
+    attributes = {"parts": ("", b"")} if struct.unpack("<i", version)[0] & _MULTI_PART else {}
     while name := _name(file):
         attributes[name] = _name(file), file.read(struct.unpack("<I", file.read(4))[0])
     return attributes
@@ -164,8 +182,10 @@ def read(path: Path, needed_text: str) -> tuple[dict[str, Floats], str]:
             header = _read_header(file)
             if needed_text not in header:
                 raise FormatError(f"it was not written by ToF ReSTIR, as it has no '{needed_text}' attribute")
-            if header["compression"][1] != bytes([_ZIPS]) or "tiles" in header:
-                raise FormatError("it has been saved again with other than ZIPS scanlines")
+            if header["dataWindow"] != header["displayWindow"]:
+                raise FormatError("it has been saved again with a part of its pixels")
+            if header["compression"][1] != bytes([_ZIPS]) or "tiles" in header or "parts" in header:
+                raise ForeignLayoutError(header[needed_text][1].decode())
             names = _channel_names(header["channels"][1])
             left, top, right, bottom = struct.unpack("<4i", header["dataWindow"][1])
             images = np.empty((len(names), bottom - top + 1, right - left + 1), np.float32)
@@ -177,4 +197,4 @@ def read(path: Path, needed_text: str) -> tuple[dict[str, Floats], str]:
     except FormatError:
         raise
     except (ValueError, LookupError, OverflowError, struct.error, zlib.error) as error:
-        raise FormatError("it is damaged") from error
+        raise DamagedError("it is damaged") from error

@@ -19,6 +19,24 @@ from .model import Sensor
 from .preset_format import sensor_from_tables, sensor_to_tables
 
 MAX_PRESET_BYTES = 1 << 20
+#: Of brackets and of the parts of a dotted key, and of the characters of a number or a key.
+MAX_DEPTH, MAX_WORD = 8, 100
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?|#[^\n]*''', re.DOTALL
+)
+
+
+def _check_limits(text: str) -> None:
+    """Python's parser follows any depth and any number of digits until it fails in ways of its own."""
+    depth = 0
+    bare = _TEXT_OR_COMMENT.sub(lambda match: "_" + "\n" * match[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), 1):
+        if re.search(rf"[\w+-]{{{MAX_WORD + 1}}}", line):
+            raise InputError(f"line {number} has a number or a key of more than {MAX_WORD} characters")
+        for piece in re.findall(r"[\[\]{}]|[^\[\]{},=]+", line):
+            depth += (piece in "[{") - (piece in "]}")
+            if depth > MAX_DEPTH or piece.count(".") >= MAX_DEPTH:
+                raise InputError(f"line {number} nests lists or tables more than {MAX_DEPTH} deep")
 
 
 def _decode(data: bytes) -> str:
@@ -41,13 +59,16 @@ def read_preset(path: Path) -> Sensor:
         with path.open("rb") as file:
             data = file.read(MAX_PRESET_BYTES + 1)
         if len(data) > MAX_PRESET_BYTES:
-            raise InputError("the file is too large to be a preset")
+            raise InputError(f"the file is too large to be a preset, which has up to {MAX_PRESET_BYTES >> 20} MiB")
         text = re.sub("\r\n?", "\n", _decode(data)).rstrip("\x1a")
+        _check_limits(text)
         return sensor_from_tables(tomllib.loads(unicodedata.normalize("NFC", text)))
     except OSError as error:
         raise InputError(f"cannot read the preset {path}: {error.strerror}") from error
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
+    except RecursionError as error:
+        raise InputError(f"{path}: it nests lists or tables more than {MAX_DEPTH} deep") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -67,7 +88,7 @@ def preset_files() -> dict[str, Path]:
 def load_sensor(preset: str | os.PathLike[str]) -> Sensor:
     """Reads a preset, given its file or its name."""
     path = Path(preset).expanduser()
-    if path.is_file() or path.suffix.lower() == ".toml" or len(path.parts) > 1:
+    if os.path.isfile(path) or path.suffix.lower() == ".toml" or len(path.parts) > 1:  # noqa: PTH113
         return read_preset(path)
     known = preset_files()
     name = unicodedata.normalize("NFC", str(preset)).lower()

@@ -1,21 +1,48 @@
 """Files that appear whole or not at all."""
 
 import errno
+import os
+import platform
+import re
 import uuid
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from time import sleep
+from time import sleep, time
 
 from ..errors import InputError
 
 # A virus scanner or an indexer lets go of a file within these pauses, 0.75 s in all. A viewer does not.
 _PAUSES_S = (0.05, 0.1, 0.2, 0.4)
 _MOST_SPARE_NAMES = 100
+_HOST = f"{zlib.crc32(platform.node().encode(errors='replace')):08x}"
+_PART = re.compile(r"\..+\.(?:(?P<host>[0-9a-f]{8})-(?P<pid>\d{1,9})-)?[0-9a-f]{8}\.part")
+#: No living process leaves a file that it is writing untouched for this long.
+_ABANDONED_S = 3600
 
 
 def _temporary_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.part")
+
+
+def _is_running(pid: int) -> bool:
+    import psutil  # slow to load, and seldom needed
+
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Deletes the unfinished files of processes that were killed. Others may be writing to the folder."""
+    for path in folder.glob(".*.part"):
+        if match := _PART.fullmatch(path.name):
+            with suppress(OSError):
+                is_dead = not match["host"] or (match["host"] == _HOST and not _is_running(int(match["pid"])))
+                if is_dead or time() - path.stat().st_mtime > _ABANDONED_S:
+                    path.unlink()
 
 
 def ensure_writable(folder: Path) -> None:

@@ -19,6 +19,7 @@ from . import registration
 from .batch import ENGINE_ALONE, run_engine
 from .final_render import driven_by
 from .job import Job, Overrides
+from .recorder import Recorder
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Captured:
     fits_window: bool
     settings: Settings
     frame: int
+    warnings: tuple[str, ...]
 
 
 class Capture(Job):
@@ -39,7 +41,8 @@ class Capture(Job):
         registration.register()
         # The script chooses its device later, so the GPU's driver is left alone.
         super().__init__(bpy.context.scene.name, Overrides(settings={"device": "cpu"}), monitor)
-        self._scene, self._exporter = bpy.context.scene, Exporter(monitor.warn, images=self._images)
+        self._scene, self._exporter = bpy.context.scene, Exporter(lambda text: self._warn(text), images=self._images)
+        self._monitor = monitor
         self._channel: str | None = None
         self._captured: Captured | None = None
 
@@ -77,5 +80,9 @@ class Capture(Job):
         data = camera.evaluated_get(depsgraph).data
         sensor, fits, settings = sensor_of(data), fits_window(data), settings_of_scene(depsgraph.scene_eval)
         with_lights = replace(sensor, source="scene", channel=self._channel or sensor.channel)
+        recorder = Recorder(self._monitor)
+        self._warn = recorder.warn
+        self.steppers[depsgraph.scene.name].check(depsgraph, recorder.warn)
         scene, lens = self._exporter.export(depsgraph, camera, with_lights, set_time)
-        self._captured = Captured(scene, lens, sensor, fits, settings, depsgraph.scene.frame_current)
+        number = depsgraph.scene.frame_current
+        self._captured = Captured(scene, lens, sensor, fits, settings, number, tuple(recorder.warnings))

@@ -44,9 +44,14 @@ def start_job(scene: Any) -> Job:
         end_job()
         _job = Job(scene.name)
         if not scene.render.use_overwrite:
-            clear_unfinished_frames(scene, _job.folder_for(scene))
-    _job.expect_render(scene)
+            clear_unfinished_frames(scene, _job.folder_for(scene), _job.name_for(scene))
     return _job
+
+
+def start_frame(scene: Any) -> None:
+    if _job and not _job.error:
+        _job.step_simulations(scene)
+        _job.expect_render(scene)
 
 
 def finish_frame() -> None:

@@ -62,6 +62,10 @@ class FrameFiles:
         self._writer.start(path, self._unwritten.pop(path), self.threads, end_claim)
         self.started += 1
 
+    def wait(self) -> None:
+        """For the last write. What stopped it is left for `finish_writing`."""
+        self._writer.wait()
+
     def finish_writing(self, warn: Warn, wait: bool = True) -> None:
         """Raises what stopped the last write."""
         if written := self._writer.finish(wait):

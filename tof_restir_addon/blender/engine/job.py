@@ -4,6 +4,7 @@ Blender makes a new engine for each frame, so exported meshes, history and unwri
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,13 +14,13 @@ from typing import Any
 import bpy
 
 from ...frame.model import Frame
-from ...io.exr import frame_path, read_layers
+from ...io.exr import PLAIN_NAME, frame_path
 from ...render.coarse_preview import coarse_preview, is_worth_a_preview
 from ...render.fit import fit_window
 from ...render.monitor import Monitor
 from ...render.renderer import Renderer
 from ...sensor.model import Sensor
-from ...system.atomic import ensure_writable
+from ...system.atomic import clear_abandoned, ensure_writable
 from ..export.camera import border_of, require_camera
 from ..export.exporter import Exporter
 from ..export.images import ImageReader
@@ -27,7 +28,10 @@ from ..export.motion import SetTime
 from ..properties.values import fits_window, sensor_of, settings_of_scene
 from . import preload
 from .frame_files import FrameFiles
-from .output import apart_from_blenders, may_write_later, output_folder
+from .output import apart_from_blenders, may_write_later, output_folder, output_name
+from .recorder import Recorder
+from .resuming import kept_layers
+from .stepping import Stepper
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Overrides:
     resolution: tuple[int, int] | None = None
     folder: Path | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    #: Of the files in `folder`.
+    name: str = PLAIN_NAME
 
     def sensor_for(self, camera: Any) -> Sensor:
         sensor = self.sensor or sensor_of(camera.data)
@@ -79,7 +85,9 @@ class Job:
         self.files = FrameFiles()
         #: Set by a caller that will wait for the file itself, so that it may be written after the render returns.
         self.writes_later = False
+        self.steppers: defaultdict[str, Stepper] = defaultdict(Stepper)
         self._first_frame: int | None = None
+        self._cleared: set[Path] = set()
         self._views: dict[tuple[str, str], _View] = {}
         self._images, self._has_started = ImageReader(), False
         self._said: set[str] = set()
@@ -95,7 +103,35 @@ class Job:
         folder = self.overrides.folder or output_folder(scene)
         if scene.name != self.scene_name:  # rendered for the compositor
             folder /= bpy.path.clean_name(scene.name)
-        return folder if self.monitor else apart_from_blenders(folder, scene)
+        return folder if self.overrides.folder else apart_from_blenders(folder, scene)
+
+    def name_for(self, scene: Any) -> str:
+        return self.overrides.name if self.overrides.folder else output_name(scene)
+
+    def prepare_path(self, scene: Any) -> Path:
+        """The current frame's file, in a folder that takes it."""
+        folder = self.folder_for(scene)
+        ensure_writable(folder)
+        if folder not in self._cleared:
+            self._cleared.add(folder)
+            clear_abandoned(folder)
+        return frame_path(folder, scene.frame_current, self.name_for(scene))
+
+    def kept(self, path: Path, scene: Any, warn: Callable[[str], None]) -> dict[str, Frame]:
+        """The view layers of a file that may stand for the scene's current frame."""
+        sensor, fits = self._sensor_of(require_camera(scene))
+        return kept_layers(path, scene, sensor, fits, settings_of_scene(scene, **self.overrides.settings), warn)
+
+    def _sensor_of(self, camera: Any) -> tuple[Sensor, bool]:
+        """With whether its window follows the scene."""
+        return self.overrides.sensor_for(camera), not self.overrides.sensor and fits_window(camera.data)
+
+    def step_simulations(self, scene: Any) -> None:
+        def wait_for_threads() -> None:
+            preload.finish()
+            self.files.wait()
+
+        self.steppers[scene.name].step(scene, (self.monitor or Monitor()).is_cancelled, wait_for_threads)
 
     def expect_render(self, scene: Any) -> None:
         """Blender is about to build its dependency graph, which leaves most cores idle."""
@@ -108,21 +144,15 @@ class Job:
     def render(self, depsgraph: Any, set_time: SetTime, monitor: Monitor, in_animation: bool) -> Frame | None:
         """Renders the depsgraph's view layer, and writes the frame's file once every layer is there."""
         scene, layer = depsgraph.scene, depsgraph.view_layer.name
-        path = frame_path(self.folder_for(scene), scene.frame_current)
-        ensure_writable(path.parent)
-        if (
-            in_animation
-            and not scene.render.use_overwrite
-            and path.is_file()
-            and (kept := read_layers(path).get(layer))
-        ):
+        path = self.prepare_path(scene)
+        resumes = in_animation and not scene.render.use_overwrite
+        if resumes and (kept := self.kept(path, depsgraph.scene_eval, monitor.warn).get(layer)):
             return kept
         if in_animation and scene.render.use_placeholder:
             self.files.claim(path)
         if self._first_frame is None:
             self._first_frame = scene.frame_current
 
-        self._warn = monitor.warn
         if not (view := self._views.get((scene.name, layer))):
             exporter = Exporter(lambda message: self._warn(message), self._is_unedited or in_animation, self._images)
             view = self._views[scene.name, layer] = _View(exporter)
@@ -140,7 +170,11 @@ class Job:
         """Waits for the last file, and raises what stopped its writing."""
         self._images.forget()
         self._views.clear()
-        self.files.close(self._warn_without_engine)
+        try:
+            self.files.close(self._warn_without_engine)
+        finally:
+            for stepper in self.steppers.values():
+                stepper.release()
 
     def _warn_without_engine(self, message: str) -> None:
         if self.monitor:
@@ -174,8 +208,10 @@ class Job:
         """The frame as Blender shows it, and as it is saved. They differ by a border that is not cropped."""
         original, number = depsgraph.scene, depsgraph.scene.frame_current
         camera = require_camera(original)
-        evaluated = camera.evaluated_get(depsgraph)
-        sensor, fits = self.overrides.sensor_for(evaluated), not self.overrides.sensor and fits_window(evaluated.data)
+        monitor = recorder = Recorder(monitor)
+        self._warn = recorder.warn
+        self.steppers[original.name].check(depsgraph, recorder.warn)
+        sensor, fits = self._sensor_of(camera.evaluated_get(depsgraph))
         settings = settings_of_scene(depsgraph.scene_eval, **self.overrides.settings)
         self.files.threads = settings.threads
         foresee = partial(view.renderer.uploader.foresee, settings, monitor)
@@ -192,5 +228,6 @@ class Job:
             )
         stream = original.view_layers.find(depsgraph.view_layer.name)
         frame = view.renderer.render(scene, sensor, settings, number, monitor, stream)
-        view.last_frame = number
+        view.last_frame, frame.metadata["scene"] = number, original.name
+        recorder.sign(frame)
         return frame, border.pad(frame, whole_camera) if border and not original.render.use_crop_to_border else frame

@@ -40,6 +40,12 @@ def _on_start(scene: Any, *_: Any) -> None:
 
 
 @bpy.app.handlers.persistent
+def _on_frame(scene: Any, *_: Any) -> None:
+    if module := _final_render(scene):
+        module.start_frame(scene)
+
+
+@bpy.app.handlers.persistent
 def _on_frame_done(scene: Any, *_: Any) -> None:
     if module := _final_render(scene):
         module.finish_frame()
@@ -56,6 +62,7 @@ _HANDLERS = {
     "load_post": _on_opened,
     "load_post_fail": _on_opened,
     "render_init": _on_start,
+    "render_pre": _on_frame,
     "render_post": _on_frame_done,
     "render_complete": _on_end,
     "render_cancel": _on_end,

@@ -130,7 +130,8 @@ class MotionProbe:
 
     def _rates(self) -> Array:
         """Places and axes each get their own step, as a hovering rotor's need very different ones."""
-        now, clock, rates = self._now, self._clock, np.zeros_like(self._now)
+        now, clock = self._now, self._clock
+        rates: Array = np.zeros_like(now)
         is_keyed = np.ones(len(now), bool)
         is_keyed[: len(self._gathered.objects)] = [row[3] for row in self._gathered.objects]
         creep = np.where(is_keyed, _CREEP_M_PER_S, _OTHER_CREEP_M_PER_S) / self._m_per_s
