@@ -65,6 +65,8 @@ def points(count=150, radius=0.06):
 def test_coverage_range_and_light_are_those_of_cycles(scene, build, shape, radius):
     """Cycles puts a ribbon at its axis, so there the range may differ by the radius."""
     build()
+    paint(add("plane", location=(0, 0, 9)), "BsdfDiffuse")
+    scene.view_layers[0].material_override = bpy.data.materials["Paint"]
     scene.cycles_curves.shape, scene.tof_restir.samples, scene.tof_restir.max_bounces = shape, 16, 1
     frame, depth = f12(), cycles_depth()
     both = (frame["Depth"] > 0) & (depth > 0)
@@ -88,6 +90,22 @@ def test_the_coarsest_shapes_cover_as_much_as_the_finest(scene, monkeypatch, bui
         monkeypatch.setattr(f"{tubes.__package__}.{module}.TRIANGLE_BUDGET", 1)
     assert triangle_count() < triangles / 5
     assert f12()["Steady"].mean() == pytest.approx(fine["Steady"].mean(), rel=0.03)
+
+
+def test_so_do_the_flat_strips_of_very_dense_hair(scene, monkeypatch):
+    fur(2000, radius_scale=0.003)
+    scene.tof_restir.samples, scene.tof_restir.max_bounces = 16, 1
+    solid = f12()
+    monkeypatch.setattr(tubes, "MOST_SOLID_SEGMENTS", 1)
+    assert triangle_count() == 2000 * 4 * 2 + 2  # the viewport has 4 segments, and shows the emitter
+    assert f12()["Steady"].mean() == pytest.approx(solid["Steady"].mean(), rel=0.03)
+
+
+def test_a_fur_that_is_seen_end_on_hides_as_much_of_its_floor_as_in_cycles(scene):
+    settings = add("plane", size=3).modifiers.new("Fur", "PARTICLE_SYSTEM").particle_system.settings
+    settings.type, settings.count, settings.hair_length = "HAIR", 3000, 0.5
+    settings.radius_scale, settings.tip_radius = 0.03, 1
+    assert (f12()["Depth"] < 3.99).mean() == pytest.approx((cycles_depth() < 3.99).mean(), rel=0.05)
 
 
 def test_hair_has_its_own_slot_and_the_emitters_uv(scene):
@@ -153,7 +171,7 @@ def test_points_are_closed_solids_and_broken_keys_are_left_out():
 
 
 def test_hair_that_cannot_fit_is_refused_before_it_is_read(scene, monkeypatch):
-    fur(20_000)
+    fur(40_000)
     monkeypatch.setattr(tubes, "free_host_memory", lambda: 1 << 20)
-    with pytest.raises(RuntimeError, match="'Plane' takes 960,000 triangles"):
+    with pytest.raises(RuntimeError, match="'Plane' takes 640,000 triangles"):
         f12()

@@ -12,6 +12,8 @@ TRIANGLE_BUDGET = 600_000
 #: With what making them and a BVH take.
 _BYTES_PER_TRIANGLE = 160
 _SIDES, _SMOOTH_FROM_SIDES = (16, 12, 8, 5, 3), 8
+#: Beyond this many segments, a strand is a flat strip. So many are seen only as a mean.
+MOST_SOLID_SEGMENTS = 500_000
 _GOLDEN_ANGLE = 2.399963
 
 
@@ -33,7 +35,7 @@ def _unit(vectors: Array, otherwise: Array | tuple[float, float, float]) -> Floa
 class Tubes:
     """Around Catmull-Rom splines through each strand's keys, or with `most_cuts` 1 around straight segments."""
 
-    def __init__(self, keys: Floats, radii: Floats, counts: Array, most_cuts: int, name: str) -> None:
+    def __init__(self, keys: Floats, radii: Floats, counts: Array, most_cuts: int, name: str, most_sides: int = _SIDES[0]) -> None:
         """`counts` has each strand's number of keys. One with a single key, or a broken one, is left out."""
         strand = np.repeat(np.arange(len(counts)), counts)
         is_broken = ~(np.isfinite(keys).all(axis=1) & np.isfinite(radii))
@@ -44,7 +46,8 @@ class Tubes:
         self._cut(2)
         self._cut(cuts := self._cuts_needed(min(most_cuts, max(TRIANGLE_BUDGET // max(6 * segments, 1), 1))))
         self._sides = next((sides for sides in _SIDES if 2 * sides * cuts * segments <= TRIANGLE_BUDGET), _SIDES[-1])
-        require_room(2 * self._sides * cuts * segments, name)
+        self._sides = 2 if segments > MOST_SOLID_SEGMENTS else min(self._sides, most_sides)
+        require_room(2 * (self._sides if self._sides > 2 else 1) * cuts * segments, name)
 
     def _cut(self, cuts: int) -> None:
         """Puts a ring at each key, and `cuts` - 1 between two keys."""
@@ -58,7 +61,8 @@ class Tubes:
         if most == 1 or not len(self._strand):
             return 1
         places, middle = self._on_rings(self._keys), np.flatnonzero(self._place % 2)
-        stray = np.abs(places[middle] - (places[middle - 1] + places[middle + 1]) / 2).max(axis=1)
+        chord = _unit(places[middle + 1] - places[middle - 1], (0.0, 0.0, 1.0))
+        stray = np.linalg.norm(np.cross(places[middle] - places[middle - 1], chord), axis=1)
         share = np.quantile(stray, 0.9) / max(float(np.abs(self._on_rings(self._radii)).mean()), 1e-12)
         return int(np.clip(np.ceil(np.sqrt(4 * share)), 1, most))
 
@@ -104,7 +108,7 @@ class Tubes:
         # The mean width of a convex outline is its perimeter over π.
         radii = np.abs(self._on_rings(self._radii)) * np.float32(np.pi / sides / np.sin(np.pi / sides))
         positions = (centers[:, None] + radii[:, None, None] * outward).reshape(-1, 3)
-        one = np.arange(sides)
+        one = np.arange(sides if sides > 2 else 1)
         other = (one + 1) % sides
         pattern = np.stack([one, other, other + sides, one, other + sides, one + sides], axis=1).astype(np.uint32)
         triangles = ((index[~is_tip] * sides).astype(np.uint32)[:, None, None] + pattern).reshape(-1, 3)

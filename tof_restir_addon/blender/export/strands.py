@@ -16,7 +16,7 @@ from .signals import in_channel
 
 #: Cycles' own, where there is no `radius` attribute.
 _CURVE_RADIUS, _POINT_RADIUS = 0.005, 0.01
-_MOST_CUTS = 8
+_MOST_CUTS, _FUR_STRANDS = 8, 1000
 #: How many children are looked at, beside the parents, to tell whether particle hair has moved.
 _WATCHED_CHILDREN = 256
 _LAYOUTS = {
@@ -85,11 +85,13 @@ def _shape_of(obj: Any) -> Shape:
     return Shape(np.zeros((0, 3), np.float32) if positions is None else positions, np.diff(starts))
 
 
-def _most_cuts(scene: Any) -> int:
+def _tubes(obj: Any, scene: Any, keys: Floats, radii: Floats, counts: Array) -> Tubes:
     curves = getattr(scene, "cycles_curves", None)
-    if curves and curves.shape == "RIBBONS":
-        return min(1 << int(curves.subdivisions), _MOST_CUTS)
-    return 1 if curves and curves.shape == "THICK_LINEAR" else _MOST_CUTS
+    if not curves or curves.shape != "RIBBONS":
+        return Tubes(keys, radii, counts, 1 if curves and curves.shape == "THICK_LINEAR" else _MOST_CUTS, obj.name)
+    cuts = min(1 << int(curves.subdivisions), _MOST_CUTS)
+    # A ribbon hides nothing when it is seen end-on, as much of a fur is. Of all tubes, one of three sides hides least.
+    return Tubes(keys, radii, counts, cuts, obj.name, *([3] if len(counts) >= _FUR_STRANDS else []))
 
 
 def read_points(obj: Any, needs: MeshNeeds) -> Figure:
@@ -100,7 +102,7 @@ def read_points(obj: Any, needs: MeshNeeds) -> Figure:
 
 def read_curves(obj: Any, scene: Any, needs: MeshNeeds) -> Figure:
     keys, counts = shape = _shape_of(obj)
-    tubes = Tubes(keys, _radii(obj.data, shape, _CURVE_RADIUS, counts), counts, _most_cuts(scene), obj.name)
+    tubes = _tubes(obj, scene, keys, _radii(obj.data, shape, _CURVE_RADIUS, counts), counts)
     return _figure(obj.data, tubes, shape, needs, counts)
 
 
@@ -179,7 +181,7 @@ def read_particle_hair(obj: Any, modifier: Any, depsgraph: Any, needs: MeshNeeds
     length = 2 ** (settings.render_step if depsgraph.mode == "RENDER" else settings.display_step) + 1
     length += settings.kink_extra_steps if settings.kink == "SPIRAL" else 0
     strands = _strands_of(system)
-    require_room(6 * (length - 1) * len(strands), obj.name)
+    require_room(2 * (length - 1) * len(strands), obj.name)
     paths = _paths(obj, system, strands, length)
     shape = Shape(np.nan_to_num(paths).reshape(-1, 3), np.full(len(strands), length))
     watched = [*range(strands.start), *strands[:: max(len(strands) // _WATCHED_CHILDREN, 1) if strands.start else 1]]
@@ -198,7 +200,6 @@ def read_particle_hair(obj: Any, modifier: Any, depsgraph: Any, needs: MeshNeeds
         keys = np.nan_to_num(_paths(later, system, strands, length)) if strands.start else keys
         return Shape(keys.reshape(-1, 3), shape.corners)
 
-    cuts = _most_cuts(depsgraph.scene_eval)
-    tubes = Tubes(paths.reshape(-1, 3), _path_radii(settings, paths), shape.corners, cuts, obj.name)
+    tubes = _tubes(obj, depsgraph.scene_eval, paths.reshape(-1, 3), _path_radii(settings, paths), shape.corners)
     uvs, colors = _root_shading(obj.data, modifier, needs, length) if strands else (None, None)
     return Figure(_shaded(tubes, uvs, colors, needs.channel), shape, None, shape_of, tubes.spread)
