@@ -1,11 +1,14 @@
 """A simulation without a bake is where playing it from its start would put it."""
 
+from types import SimpleNamespace
+
 import bpy
 import numpy as np
 import pytest
-from blender_scenes import add, add_camera, add_light, link
+from blender_scenes import add, add_camera, add_light, f12, link
 
 import tof_restir
+from tof_restir.tof_restir_addon.blender.engine import stepping
 from tof_restir.tof_restir_addon.blender.export.physics import simulations_of
 from tof_restir.tof_restir_addon.cli.main import main
 
@@ -110,3 +113,12 @@ def test_a_simulation_that_cannot_be_stepped_is_refused_unless_it_is_not_rendere
     bpy.data.objects["Grid"].hide_render = True
     bpy.ops.wm.save_mainfile()
     assert main([*command, "--frames", "5"]) == 0
+
+
+def test_a_render_that_is_started_in_the_window_warns_instead(scene, monkeypatch):
+    add_camera()
+    add_light()
+    cloth()
+    monkeypatch.setattr(stepping, "threading", SimpleNamespace(current_thread=object, main_thread=object))
+    (warning,) = f12(5).metadata["warnings"]
+    assert warning.startswith("the cloth of 'Grid' is right only if it is baked")

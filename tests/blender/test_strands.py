@@ -175,3 +175,23 @@ def test_hair_that_cannot_fit_is_refused_before_it_is_read(scene, monkeypatch):
     monkeypatch.setattr(tubes, "free_host_memory", lambda: 1 << 20)
     with pytest.raises(RuntimeError, match="'Plane' takes 640,000 triangles"):
         f12()
+
+
+def test_empty_hair_and_points_and_a_bare_curve_show_nothing(scene):
+    fur(0)
+    points(0)
+    link("Bald", bpy.data.hair_curves.new("Bald"))
+    link("Nothing", bpy.data.pointclouds.new("Nothing"))
+    bpy.ops.curve.primitive_bezier_circle_add()
+    frame = f12()
+    assert not frame["Range"].any() and not frame.metadata["warnings"]
+
+
+def test_curves_have_the_colour_of_an_attribute(scene):
+    hair = curves()
+    hair.data.attributes.new("Tint", "FLOAT", "CURVE").data.foreach_set("value", np.linspace(0, 1, 48) ** 3)
+    node, finish = new_material(hair)
+    (tint := node("Attribute")).attribute_name = "Tint"
+    finish(node("BsdfDiffuse", Color=tint.outputs["Color"]))
+    scene.cycles_curves.shape, scene.tof_restir.samples, scene.tof_restir.max_bounces = "THICK", 16, 1
+    assert f12()["Steady"].mean() == pytest.approx(cycles(16).mean(), rel=0.03)

@@ -74,6 +74,8 @@ def test_every_rule_warns_once_its_setting_is_changed(scene, owners):
     scene.render.use_simplify = True
     assert export_moving(1)[1] == []
     for kind, rules in WARNED.items():
+        if kind == "object.cycles" and bpy.app.version >= (4, 5):  # Cycles no longer reads these
+            continue
         owner = owners[kind][0]
         for name in filter(lambda name: hasattr(owner, name), rules):
             kept, heard = getattr(owner, name), []

@@ -157,6 +157,7 @@ os._exit(0)
 """
 
 
+@pytest.mark.slow
 def test_a_file_with_a_fluid_domain_ends_with_the_true_status(tmp_path):
     subprocess.run([sys.executable, "-c", _WITH_FLUID, tmp_path / "a.blend"], check=True, timeout=60)
     command = [COMMAND, "render", tmp_path / "a.blend", "--resolution", "4x4", "--samples", "1", "--output", tmp_path]

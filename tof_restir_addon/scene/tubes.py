@@ -35,7 +35,9 @@ def _unit(vectors: Array, otherwise: Array | tuple[float, float, float]) -> Floa
 class Tubes:
     """Around Catmull-Rom splines through each strand's keys, or with `most_cuts` 1 around straight segments."""
 
-    def __init__(self, keys: Floats, radii: Floats, counts: Array, most_cuts: int, name: str, most_sides: int = _SIDES[0]) -> None:
+    def __init__(
+        self, keys: Floats, radii: Floats, counts: Array, most_cuts: int, name: str, most_sides: int = _SIDES[0]
+    ) -> None:
         """`counts` has each strand's number of keys. One with a single key, or a broken one, is left out."""
         strand = np.repeat(np.arange(len(counts)), counts)
         is_broken = ~(np.isfinite(keys).all(axis=1) & np.isfinite(radii))

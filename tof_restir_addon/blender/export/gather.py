@@ -19,7 +19,7 @@ from ..animation import may_deform, may_move, scripts_change_frames
 from .lights import export_light
 from .materials import ExportedMaterial, export_material
 from .meshes import MeshNeeds, MeshReader, Shape, mesh_of, read_shape, read_velocity_attribute
-from .palettes import depends_on_object, is_window, mesh_needs, palette_on
+from .palettes import depends_on_object, mesh_needs, palette_on
 from .poses import instance_key
 from .signals import Baker
 from .strands import Figure, hair_systems, read_curves, read_particle_hair, read_points
@@ -252,11 +252,12 @@ class Gatherer:
 
     def _flags(self, obj: Any, outer: Any, materials: tuple[ExportedMaterial, ...]) -> tuple[bool, bool, int]:
         """The end of a row. `outer` is the object's instancer, or itself."""
-        warn_of_surface(obj, outer, partial(is_window, obj, materials), self._warn_of_surface)
+        warn_of_surface(obj, outer, materials, self._warn_of_surface)
         is_seen = obj.visible_camera and (outer is obj or outer.visible_camera)
         if is_seen and self._has_indirect_only:
             is_seen = not outer.original.indirect_only_get(view_layer=self._layer)
-        return not self.is_still and (may_move(obj.original) or may_move(outer.original)), is_seen, obj.pass_index
+        is_animated = not self.is_still and (may_move(obj.original) or (outer is not obj and may_move(outer.original)))
+        return is_animated, is_seen, obj.pass_index
 
     def _mesh_entry(self, obj: Any, data: Any, instance: Hashable, needs: MeshNeeds) -> MeshEntry:
         if not self.is_still:

@@ -18,7 +18,7 @@ def instance_key(instance: Any) -> Hashable:
 
 def as_rows(matrices: list[Any]) -> Array:
     """Copies of Blender's matrices as an array of shape (n, 3, 4)."""
-    values = chain.from_iterable([row[:] for matrix in matrices for row in matrix[:3]])
+    values = chain.from_iterable([matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices])
     return np.fromiter(values, np.float64, 12 * len(matrices)).reshape(-1, 3, 4)
 
 

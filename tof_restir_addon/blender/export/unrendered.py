@@ -1,12 +1,14 @@
 """Warns of the settings that change Cycles' image and are not rendered, by the rules in `understood.py`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
 import bpy
 
+from .materials import ExportedMaterial
 from .node_cursor import Cursor, output_node, uses_nodes
+from .palettes import is_window
 from .understood import WARNED
 
 Warn = Callable[[str], None]
@@ -16,6 +18,8 @@ _SURFACE = {
 }
 # Nearly every object has the neutral values, and one comparison tells.
 _surface_values, _NEUTRAL_SURFACE = attrgetter(*_SURFACE), tuple(rule.neutral for rule in _SURFACE.values())
+#: From Blender 4.5, Cycles reads the object's own shadow terminator, and no longer the one in `obj.cycles`.
+_HAS_OLD_TERMINATOR = "shadow_terminator_shading_offset" not in _SURFACE
 
 
 def _found(kind: str, owner: Any, scene: Any, but: str = "") -> list[str]:
@@ -33,12 +37,11 @@ def _report(subject: str, labels: list[str], warn: Warn) -> None:
         warn(f"{subject} has settings that are not rendered: {'; '.join(dict.fromkeys(labels))}")
 
 
-def warn_of_surface(obj: Any, outer: Any, is_window: Callable[[], bool], warn: Warn) -> None:
+def warn_of_surface(obj: Any, outer: Any, materials: Sequence[ExportedMaterial], warn: Warn) -> None:
     """`outer` is the object's instancer, which hands its visibility down, or itself. A window may cast no shadow."""
-    # Asking for `obj.cycles` would make the group, which is slow.
-    has_own = obj.is_property_set("cycles")
+    has_own = _HAS_OLD_TERMINATOR and obj.is_property_set("cycles")
     if has_own or _surface_values(obj) != _NEUTRAL_SURFACE:
-        labels = _found("object as surface", obj, None, "visible_shadow" if is_window() else "")
+        labels = _found("object as surface", obj, None, "visible_shadow" if is_window(obj, materials) else "")
         _report(f"object '{obj.name}'", labels + _found("object.cycles", obj.cycles if has_own else None, None), warn)
     if outer is not obj and _surface_values(outer) != _NEUTRAL_SURFACE and outer.original != obj.original:
         _report(f"object '{outer.name}'", _found("object as surface", outer, None), warn)
