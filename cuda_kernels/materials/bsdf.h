@@ -1,7 +1,8 @@
-// Evaluating and sampling a BSDF: one diffuse lobe and a few GGX lobes.
+// Evaluating and sampling a BSDF: one diffuse lobe and a few microfacet lobes.
 // wo points to where the walk came from. As in Cycles, refraction does not scale radiance.
 #pragma once
-#include "materials/ggx.h"
+#include "materials/diffuse.h"
+#include "materials/facets.h"
 
 enum LobeKind {
     LOBE_MIRROR,    // the same reflectance at every angle
@@ -16,10 +17,11 @@ enum LobeKind {
 constexpr float SMOOTH_ALPHA = 1e-4f;
 
 struct Lobe {
-    uint kind;
+    uint8 kind, shape;
     float weight, alpha, parameter;
     float refraction_weight;
     float chance;
+    Vec3 axis; // of a stretched lobe: its tangent, times its stretch
 };
 
 struct Bsdf {
@@ -27,8 +29,11 @@ struct Bsdf {
     Vec3 geometric, shading, reflecting; // normals on wo's side; `reflecting` is set only with lobes
     float diffuse, diffuse_chance;
     uint lobe_count;
-    bool spreads;     // some lobe is not smooth
-    bool connectable; // opaque and rough enough to be a, x or y; the same for every wo
+    bool spreads;       // some lobe is not smooth
+    bool connectable;   // opaque and rough enough to be a, x or y; the same for every wo
+    bool is_lambertian; // set only with lobes; if not, `matte` is set too
+    bool follows_view;  // set only with lobes; from another wo they may be much brighter
+    Matte matte;
     Lobe lobes[MAX_LOBES];
 };
 
@@ -76,17 +81,19 @@ DEVICE BsdfValue evaluate_lobe(const Lobe &lobe, Vec3 normal, Vec3 wo, Vec3 wi, 
     if (cos_om <= 0.0f || (bends && cos_im >= 0.0f)) return {0.0f, 0.0f};
 
     const float normals_per_direction = bends ? square(eta) * -cos_im / dot(half, half) : 0.25f / cos_om;
-    const float density = ggx_distribution(lobe.alpha, normal, m) * cos_om / cos_o * normals_per_direction;
+    const Facets facets = lobe.shape ? shaped_facets(lobe.shape, lobe.alpha, lobe.axis, normal, wo, wi, m)
+                                     : ggx_facets(lobe.alpha, normal, cos_o, cos_i, m);
+    const float density = facets.density * cos_om / cos_o * normals_per_direction;
     const float fresnel = lobe_fresnel(lobe, cos_om), share = refracts ? 1.0f - fresnel : fresnel;
-    const float lambda_o = ggx_lambda(lobe.alpha, cos_o);
-    return {(refracts ? lobe.refraction_weight : lobe.weight) * share * density /
-                (1.0f + lambda_o + ggx_lambda(lobe.alpha, cos_i)),
-            lobe.chance * (transmits(lobe) ? share : 1.0f) * density / (1.0f + lambda_o)};
+    return {(refracts ? lobe.refraction_weight : lobe.weight) * share * density / facets.per_unmasked,
+            lobe.chance * (transmits(lobe) ? share : 1.0f) * density / facets.per_drawn};
 }
 
 DEVICE_CALL BsdfValue evaluate_lobes(const Bsdf &bsdf, Vec3 wi, bool refracts)
 {
     BsdfValue sum = {0.0f, 0.0f};
+    if (!bsdf.is_lambertian && !refracts)
+        sum.value = beyond_lambert(bsdf.matte, bsdf.diffuse, bsdf.geometric, bsdf.shading, bsdf.wo, wi);
     for (uint i = 0; i < bsdf.lobe_count; ++i) {
         const Lobe &lobe = bsdf.lobes[i];
         if (is_smooth(lobe) || (refracts && !transmits(lobe))) continue;
@@ -166,9 +173,9 @@ DEVICE_CALL Scatter sample_lobes(const Bsdf &bsdf, Vec2 u, float pick)
     const Lobe &lobe = bsdf.lobes[pick_lobe(bsdf, pick)];
     const Frame frame = frame_around(bsdf.reflecting);
     const Vec3 view = lobe_view(lobe, frame.normal, bsdf.wo);
-    const Vec3 m = is_smooth(lobe)
-                       ? frame.normal
-                       : frame.to_world(sample_visible_normal(lobe.alpha, frame.to_local(view), u));
+    const Vec3 m = is_smooth(lobe) ? frame.normal
+                   : lobe.shape ? sample_shaped_normal(lobe.shape, lobe.alpha, lobe.axis, frame, view, u)
+                                : frame.to_world(sample_visible_normal(lobe.alpha, frame.to_local(view), u));
     const float fresnel = lobe_fresnel(lobe, dot(view, m));
     const bool is_glass = transmits(lobe);
     const bool refracts = is_glass && fresnel < 1.0f && pick >= fresnel * lobe.chance;

@@ -18,9 +18,11 @@ struct LobeBuilder {
     // `chance` starts as an estimate of the lobe's albedo.
     METHOD void add(uint kind, float weight, float parameter, float refraction_weight, float chance)
     {
-        if (bsdf.lobe_count < MAX_LOBES && chance > 0.0f)
-            bsdf.lobes[bsdf.lobe_count++] = {kind,  weight, square(roughness), parameter, refraction_weight,
-                                             chance};
+        if (!(bsdf.lobe_count < MAX_LOBES && chance > 0.0f)) return;
+        Lobe &lobe = bsdf.lobes[bsdf.lobe_count++];
+        lobe.kind = kind, lobe.shape = 0;
+        lobe.weight = weight, lobe.refraction_weight = refraction_weight;
+        lobe.alpha = square(roughness), lobe.parameter = parameter, lobe.chance = chance;
     }
 
     METHOD void add_metal(uint kind, float weight, float color)
@@ -77,35 +79,94 @@ struct ClosureValues {
     float weight, color, roughness, ior, metallic, glassy, specular;
 };
 
-DEVICE float input_at(const Scene &scene, const Hit &hit, const Input &input)
+// The state of the loop over a material's closures.
+struct Layers {
+    Machine machine;
+    ClosureValues values;
+    float per_opacity;
+    float uncovered;    // the share of light that the coat before this closure lets down to it
+    uint earlier_lobes; // the BSDF's lobe count before this closure
+    float earlier_diffuse;
+    bool has_diffuse;
+};
+
+DEVICE float signed_input(const Machine &machine, const Input &input)
 {
-    return fmaxf(read_input(scene, hit, input), 0.0f);
+    if (input.source == INPUT_CONSTANT) return input.constant;
+    const uint slot = input.source - INPUT_SLOT;
+    return input.constant + input.scale * (slot < SLOT_COUNT
+                                               ? machine.slots[slot]
+                                               : read_source(*machine.scene, machine.hit, input.source));
 }
 
-GPU_CALL void read_closure(const Scene &scene, const Hit &hit, const Closure &closure, ClosureValues &values)
+DEVICE float input_at(const Machine &machine, const Input &input)
 {
-    values.weight = input_at(scene, hit, closure.weight);
-    values.color = input_at(scene, hit, closure.color);
-    values.roughness = fminf(input_at(scene, hit, closure.roughness), 1.0f);
-    values.ior = fmaxf(input_at(scene, hit, closure.ior), 1e-3f);
+    return fmaxf(signed_input(machine, input), 0.0f);
+}
+
+GPU_CALL void read_closure(const Closure &closure, Layers &layers)
+{
+    const Machine &machine = layers.machine;
+    ClosureValues &values = layers.values;
+    values.weight = input_at(machine, closure.weight) * layers.per_opacity * layers.uncovered;
+    layers.uncovered = 1.0f;
+    values.color = input_at(machine, closure.color);
+    values.roughness = fminf(input_at(machine, closure.roughness), 1.0f);
+    values.ior = fmaxf(input_at(machine, closure.ior), 1e-3f);
     if (fabsf(values.ior - 1.0f) < 1e-4f) values.ior = 1.0001f;
     if (closure.kind != CLOSURE_PRINCIPLED) return;
-    values.metallic = fminf(input_at(scene, hit, closure.metallic), 1.0f);
-    values.glassy = fminf(input_at(scene, hit, closure.transmission), 1.0f);
-    values.specular = input_at(scene, hit, closure.specular);
+    values.metallic = fminf(input_at(machine, closure.metallic), 1.0f);
+    values.glassy = fminf(input_at(machine, closure.transmission), 1.0f);
+    values.specular = input_at(machine, closure.specular);
 }
 
-// Returns whether the closure has a diffuse part, however much of it a coat may hide from this side.
-DEVICE bool add_closure(LobeBuilder builder, uint kind, const ClosureValues &values, bool from_outside)
+// Gives the lobes and the diffuse part that a closure has just added their shape. Glass is never stretched.
+DEVICE_CALL void shape_closure(const Closure &closure, const Layers &layers, Bsdf &bsdf)
 {
-    const auto eta = [&] { return from_outside || builder.is_pane ? values.ior : 1.0f / values.ior; };
+    const Machine &machine = layers.machine;
+    if (closure.shape & SHAPE_ROUGH_DIFFUSE) {
+        const float roughness = fminf(input_at(machine, closure.diffuse_roughness), 1.0f);
+        add_roughness(bsdf.matte, bsdf.diffuse - layers.earlier_diffuse, fminf(layers.values.color, 1.0f),
+                      roughness, dot(bsdf.shading, bsdf.wo));
+        bsdf.is_lambertian = false;
+    }
+    ROLLED
+    for (uint i = layers.earlier_lobes; i < bsdf.lobe_count; ++i) {
+        Lobe &lobe = bsdf.lobes[i];
+        lobe.shape = closure.shape & (transmits(lobe) ? SHAPE_BECKMANN : SHAPE_BECKMANN | SHAPE_STRETCHED);
+        if (!(lobe.shape & SHAPE_STRETCHED)) continue;
+        lobe.axis.x = signed_input(machine, closure.tangent[0]);
+        lobe.axis.y = signed_input(machine, closure.tangent[1]);
+        lobe.axis.z = signed_input(machine, closure.tangent[2]);
+        const float stretch = clamp(input_at(machine, closure.stretch), 1e-3f, 1e3f);
+        const Vec3 &normal = bsdf.reflecting;
+        lobe.axis =
+            stretch * normalize_or(cross(cross(normal, lobe.axis), normal), frame_around(normal).tangent);
+    }
+}
+
+GPU_CALL void soften_bumps(const Scene &scene, const Hit &hit, Bsdf &bsdf)
+{
+    bsdf.matte.bump_alpha = bump_alpha(dot(smooth_normal(scene, hit, bsdf.geometric), bsdf.shading));
+    bsdf.is_lambertian = false;
+}
+
+DEVICE void add_closure(LobeBuilder builder, uint kind, Layers &layers)
+{
+    const ClosureValues &values = layers.values;
+    const auto eta = [&] {
+        return layers.machine.side > 0.0f || builder.is_pane ? values.ior : 1.0f / values.ior;
+    };
     const auto tint = [&] { return fminf(values.color, 1.0f); };
     float weight = values.weight;
     if (kind == CLOSURE_GLOSSY) builder.add_metal(LOBE_MIRROR, weight * fmaxf(values.color, 1.0f), tint());
     if (kind == CLOSURE_GLASS) builder.add_glass(weight * fmaxf(values.color, 1.0f), eta(), tint(), tint());
     if (kind == CLOSURE_RETRO)
         builder.add(LOBE_RETRO, weight * values.color, 0.0f, 0.0f, weight * values.color);
-    if (kind != CLOSURE_DIFFUSE && kind != CLOSURE_PRINCIPLED) return false;
+    if (kind == CLOSURE_COAT)
+        layers.uncovered =
+            fmaxf(1.0f - values.color * builder.add_coat(weight * values.color, values.ior), 1e-6f);
+    if (kind != CLOSURE_DIFFUSE && kind != CLOSURE_PRINCIPLED) return;
     if (kind == CLOSURE_PRINCIPLED) {
         if (values.metallic > 0.0f) builder.add_metal(LOBE_CONDUCTOR, weight * values.metallic, tint());
         weight *= 1.0f - values.metallic;
@@ -113,32 +174,22 @@ DEVICE bool add_closure(LobeBuilder builder, uint kind, const ClosureValues &val
             builder.add_glass(weight * values.glassy, eta(), 1.0f, builder.is_pane ? tint() : sqrtf(tint()));
         weight *= 1.0f - values.glassy;
     }
-    const bool has_diffuse = weight * values.color > 0.0f;
+    // It counts however much of it a coat may hide from this side.
+    layers.has_diffuse |= weight * values.color > 0.0f;
     if (kind == CLOSURE_PRINCIPLED && weight > 0.0f) {
         const float coat = coat_eta(values.ior, values.specular);
         if (fabsf(coat - 1.0f) > 1e-3f) weight *= 1.0f - builder.add_coat(weight, coat);
     }
     builder.bsdf.diffuse += weight * values.color;
-    return has_diffuse;
 }
 
-DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material &material, bool from_outside,
-                              Bsdf &bsdf)
+// Sets the lobes' chances, and what kind of vertex the BSDF makes.
+DEVICE void finish_bsdf(bool has_diffuse, bool follows_view, Bsdf &bsdf)
 {
-    // Rays stop here with a probability of the opacity, which the closures' weights also contain.
-    const float per_opacity = 1.0f / clamp(input_at(scene, hit, material.opacity), 1e-6f, 1.0f);
-    bool has_diffuse = false;
-    bsdf.reflecting = reflecting_normal(bsdf.shading, bsdf.geometric, bsdf.wo);
-    for (uint i = 0; i < material.closure_count; ++i) {
-        const Closure &closure = scene.closures[material.first_closure + i];
-        ClosureValues values;
-        read_closure(scene, hit, closure, values);
-        values.weight *= per_opacity;
-        has_diffuse |= add_closure({bsdf, scene.albedos, values.roughness, closure.multiscatter != 0,
-                                    material.is_pane && scene.caustics.is_on},
-                                   closure.kind, values, from_outside);
-    }
-
+    bsdf.follows_view = follows_view;
+    // A light vertex without lobes is taken to be Lambertian, and the same from every direction.
+    if (has_diffuse && !bsdf.lobe_count && (follows_view || !bsdf.is_lambertian))
+        LobeBuilder{bsdf, nullptr, 1.0f}.add(LOBE_MIRROR, 0.0f, 0.0f, 0.0f, 1e-3f * bsdf.diffuse);
     float total = bsdf.diffuse;
     bool is_clear = false, is_rough = has_diffuse;
     bsdf.spreads = has_diffuse;
@@ -149,9 +200,36 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, const Material
         is_rough |= lobe.alpha >= CONNECTABLE_ALPHA;
         bsdf.spreads |= !is_smooth(lobe);
     }
-    bsdf.connectable = is_rough && !is_clear;
+    // A roughness that follows the view must not decide this.
+    bsdf.connectable = (follows_view ? bsdf.spreads : is_rough) && !is_clear;
     bsdf.diffuse_chance = total > 0.0f ? bsdf.diffuse / total : 0.0f;
     for (uint i = 0; i < bsdf.lobe_count; ++i) bsdf.lobes[i].chance /= total;
+}
+
+DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, float side, Bsdf &bsdf)
+{
+    Layers layers;
+    Machine &machine = layers.machine;
+    start_machine(scene, hit, machine);
+    machine.wo = bsdf.wo, machine.side = side;
+    keep_in_memory(&layers);
+    if (machine.material->closure_program) run_program(machine.material->closure_program, machine);
+    // Rays stop here with a probability of the opacity, which the closures' weights also contain.
+    layers.per_opacity = 1.0f / clamp(input_at(machine, machine.material->closure_opacity), 1e-6f, 1.0f);
+    layers.uncovered = 1.0f, layers.has_diffuse = false;
+    bsdf.reflecting = reflecting_normal(bsdf.shading, bsdf.geometric, bsdf.wo);
+    bsdf.is_lambertian = true, bsdf.matte = {};
+    for (uint i = 0; i < machine.material->closure_count; ++i) {
+        const Closure &closure = machine.scene->closures[machine.material->first_closure + i];
+        read_closure(closure, layers);
+        layers.earlier_lobes = bsdf.lobe_count, layers.earlier_diffuse = bsdf.diffuse;
+        add_closure({bsdf, machine.scene->albedos, layers.values.roughness, closure.multiscatter != 0,
+                     machine.material->is_pane && machine.scene->caustics.is_on},
+                    closure.kind, layers);
+        if (closure.shape) shape_closure(closure, layers, bsdf);
+    }
+    if (machine.material->softens_bumps) soften_bumps(*machine.scene, machine.hit, bsdf);
+    finish_bsdf(layers.has_diffuse, machine.material->follows_view, bsdf);
 }
 
 // `outward` is the geometric normal of the hit.
@@ -161,10 +239,10 @@ GPU_CALL void build_bsdf(const Scene &scene, const Hit &hit, Vec3 outward, Vec3 
     const float side = dot(outward, wo) < 0.0f ? -1.0f : 1.0f;
     bsdf.wo = wo;
     bsdf.geometric = side * outward;
-    bsdf.shading = side * shading_normal(scene, hit, material, outward);
+    bsdf.shading = side * shading_normal(scene, hit, material, outward, side);
     bsdf.lobe_count = 0;
     bsdf.diffuse = fmaxf(material.plain_albedo, 0.0f);
     bsdf.diffuse_chance = 1.0f;
     bsdf.spreads = bsdf.connectable = bsdf.diffuse > 0.0f;
-    if (material.plain_albedo < 0.0f) add_closures(scene, hit, material, side > 0.0f, bsdf);
+    if (material.plain_albedo < 0.0f) add_closures(scene, hit, side, bsdf);
 }

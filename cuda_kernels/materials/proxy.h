@@ -17,6 +17,10 @@ DEVICE ProxyBsdf proxy_of(const Bsdf &bsdf)
         chance = lobe.chance;
         proxy = {bsdf.diffuse, fmaxf(lobe.weight, 1e-3f), fmaxf(lobe.alpha, 0.02f), lobe_fresnel(lobe, 1.0f)};
     }
+    // A light vertex that is dark towards the light may be bright towards the camera.
+    constexpr float LEAST_ALBEDO = 0.2f;
+    if (chance > 0.0f && bsdf.follows_view && proxy.diffuse + proxy.gloss < LEAST_ALBEDO)
+        proxy = {bsdf.diffuse, 4.0f * LEAST_ALBEDO, 1.0f, 1.0f};
     return proxy;
 }
 

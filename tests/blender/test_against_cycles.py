@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 from blender_scenes import Heard, add, add_camera, add_light, cycles, f12, new_material, paint, set_inputs
+from node_charts import Tree
 
 GREY, ORANGE = (0.6, 0.6, 0.6, 1), (0.8, 0.4, 0.1, 1)
 
@@ -61,6 +62,41 @@ def test_rough_glass_up_to_two_bounces(scene, ball):
     paint(ball, "BsdfGlass", Roughness=0.6)
     scene.tof_restir.max_bounces = 2
     assert_equals_cycles(scene)
+
+
+def test_beckmann_gloss_at_a_tilt_where_ggx_returns_many_times_as_much(scene):
+    add_camera().data.lens = 200
+    add_light()
+    paint(add("plane", size=3, rotation=(0.6, 0, 0)), "BsdfGlossy", Roughness=0.5).distribution = "BECKMANN"
+    assert_equals_cycles(scene, 8)
+
+
+def _veiled(n):
+    """It is bright only at grazing angles, so light that arrives head on must still be passed on."""
+    return n("BsdfDiffuse", n("Math", n("LayerWeight", out="Facing"), 0.3, operation="GREATER_THAN"))
+
+
+WALLS = {
+    "colour by the view": _veiled,
+    "gloss by the view": lambda n: n(
+        "MixShader",
+        n("Fresnel", 3),
+        n("BsdfDiffuse"),
+        n("BsdfGlossy", 0.8, n("MapRange", n("LayerWeight"), 0, 1, 0.3, 1)),
+    ),
+    "rough and bumped": lambda n: n("BsdfDiffuse", 0.9, 1, n("Bump", Height=n("TexNoise", Detail=0), Distance=0.5)),
+    "brushed Beckmann": lambda n: n("BsdfGlossy", 0.9, 0.7, 0.4, distribution="BECKMANN"),
+}
+
+
+@pytest.mark.parametrize(("name", "method"), [*((name, "auto") for name in WALLS), ("colour by the view", "restir")])
+def test_light_that_bounces_between_walls_of_such_a_material(scene, name, method):
+    add_camera((0, 0, 0.95)).data.lens = 20
+    add_light(location=(0.3, 0.2, 0.4))
+    room = Tree(add("cube"))
+    room.finish(WALLS[name](room))
+    scene.tof_restir.max_bounces, scene.tof_restir.method = 3, method
+    assert_equals_cycles(scene, 64)
 
 
 def test_no_material_and_an_empty_slot(scene, ball):

@@ -197,7 +197,7 @@ def test_a_light_can_be_a_laser_or_stay_dark(scene):
 def test_what_is_unsupported_gets_a_stand_in_and_one_warning_by_name(scene):
     floor = floor_scene()
     node, finish = new_material(floor, "Marble")
-    noise, missing = node("TexNoise"), node("TexImage")
+    noise, missing = node("Wireframe"), node("TexImage")
     noise.name, missing.name = "Veins", "Photo"
     missing.image = bpy.data.images.new("Gone", 1, 1)
     missing.image.source, missing.image.filepath = "FILE", "//gone.png"
@@ -278,7 +278,7 @@ def test_a_groups_whole_number_counts_as_the_input_that_it_feeds(scene, kind, va
     passing = node("Group")
     passing.node_tree = group
     passing.inputs[0].default_value = value
-    finish(node("BsdfPrincipled", Coat_Weight=passing.outputs[0]))
+    finish(node("BsdfPrincipled", Sheen_Weight=passing.outputs[0]))
     with Heard() as warnings:
         f12()
-    assert ["Coat Weight" in warning for warning in warnings] == [True] * value
+    assert ["Sheen Weight" in warning for warning in warnings] == [True] * value

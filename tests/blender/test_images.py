@@ -5,9 +5,11 @@ import zlib
 
 import bpy
 import numpy as np
+import OpenEXR
 import PIL.Image
 import pytest
-from blender_scenes import Heard, f12, floor_scene, new_material
+from blender_scenes import Heard, cycles, f12, floor_scene, new_material
+from node_charts import Tree
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.blender.export.exporter import Exporter
@@ -120,3 +122,43 @@ def test_a_render_is_the_same_whoever_decodes(scene, tmp_path):
     ours = f12()["Steady"]
     assert not image.has_data and image.size[0]
     assert np.array_equal(ours, f12()["Steady"])
+
+
+def write_grey(path, level):
+    if path.suffix == ".exr":
+        OpenEXR.File({}, {"RGB": np.full((2, 2, 3), level, np.float32)}).write(str(path))
+    else:
+        PIL.Image.new("RGB", (2, 2), (round(255 * level),) * 3).save(path)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".bmp", ".exr"])
+def test_a_sequence_shows_each_frames_own_file(scene, tmp_path, suffix):
+    for number in (1, 2, 3):
+        write_grey(tmp_path / f"q{number:04}{suffix}", number / 4)
+    image = bpy.data.images.load(str(tmp_path / f"q0001{suffix}"))
+    image.source, tree = "SEQUENCE", Tree(floor_scene())
+    tree.finish(color := tree("TexImage", image=image))
+    color.node.image_user.frame_duration, color.node.image_user.frame_offset = 3, 1
+    with Heard() as warnings:
+        for frame in (1, 2):
+            assert f12(frame)["Steady"].mean() == pytest.approx(cycles(4).mean(), rel=0.005)
+        assert not warnings and len([item for item in bpy.data.images if item.type != "RENDER_RESULT"]) == 1
+        f12(3)
+    assert len(warnings) == 1 and "q0004" in warnings[0]
+
+
+@pytest.mark.parametrize(("suffix", "is_packed"), [(".png", False), (".exr", False), (".png", True), (".exr", True)])
+def test_udim_tiles_lie_side_by_side(scene, tmp_path, suffix, is_packed):
+    for number, level in ((1001, 0.3), (1002, 0.6), (1011, 0.9)):
+        write_grey(tmp_path / f"skin.{number}{suffix}", level)
+    bpy.ops.image.open(filepath=str(tmp_path / f"skin.1001{suffix}"), use_udim_detecting=True)
+    (image,), tree = bpy.data.images, Tree(floor_scene())
+    assert len(image.tiles) == 3 and image.size[0]
+    if is_packed:
+        image.pack()
+        for path in tmp_path.glob("skin.*"):
+            path.unlink()
+    tree.finish(tree("TexImage", tree("VectorMath", tree.coordinate("UV"), 2, operation="SCALE"), image=image))
+    with Heard() as warnings:
+        assert f12()["Steady"] == pytest.approx(cycles(4), rel=0.02)
+    assert warnings == []

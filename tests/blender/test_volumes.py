@@ -104,7 +104,7 @@ def test_what_varies_or_glows_gets_a_stand_in_and_a_warning(scene):
     model, warnings = export()
     assert model.media[0].scattering_per_m == pytest.approx(0.5 * 0.4)
     assert len(warnings) == 3 and all(warning.startswith("world 'Sky'") for warning in warnings)
-    assert all(word in " ".join(warnings) for word in ("Noise Texture", "varying Color", "emission"))
+    assert all(word in " ".join(warnings) for word in ("varying Density", "varying Color", "emission"))
 
 
 @pytest.mark.parametrize(("primitive", "problem"), [("plane", "is not closed"), ("cube", "point inward")])

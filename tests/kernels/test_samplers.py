@@ -1,5 +1,7 @@
 """Every sampler draws with the density that it reports."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from probing import floats, probe, uploaded
@@ -11,6 +13,7 @@ from tof_restir.tof_restir_addon.devices.layout import pack
 from tof_restir.tof_restir_addon.devices.select import select_device
 from tof_restir.tof_restir_addon.render.upload.windows import upload_windows
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
+from tof_restir.tof_restir_addon.scene.materials import Input
 from tof_restir.tof_restir_addon.scene.model import Light
 
 DRAWS, CELLS, FINE = 200_000, (16, 24), 24
@@ -60,6 +63,11 @@ def bsdf_draws(surface, wo):
     return drawn, evaluated
 
 
+def shaped(surface, **changes):
+    return replace(surface, closures=tuple(replace(closure, **changes) for closure in surface.closures))
+
+
+SLANTED = Input(0.6), Input(0.8), Input(0.3)
 SURFACES = {
     "diffuse": material(),
     "glossy": material("glossy", roughness=0.5),
@@ -67,6 +75,11 @@ SURFACES = {
     "plastic": material("principled", roughness=0.4, multiscatter=True),
     "everything": material("principled", roughness=0.6, metallic=0.3, transmission=0.4, multiscatter=True),
     "lacquer": material("principled", roughness=0.0),
+    "Beckmann": shaped(material("glossy", roughness=0.6), beckmann=True),
+    "Beckmann glass": shaped(material("glass", 0.9, roughness=0.6), beckmann=True),
+    "brushed": shaped(material("principled", roughness=0.55, metallic=0.6, stretch=1.8), tangent=SLANTED),
+    "brushed Beckmann": shaped(material("glossy", roughness=0.55, stretch=0.6), beckmann=True, tangent=SLANTED),
+    "clay": material(diffuse_roughness=1.0),
 }
 
 

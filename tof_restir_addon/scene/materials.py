@@ -5,9 +5,22 @@ from typing import Literal
 
 from ..arrays import Array
 from .media import Medium
+from .terms import Number, Term
 
 Pair = tuple[float, float]
-ClosureKind = Literal["diffuse", "glossy", "glass", "principled", "retro"]
+ClosureKind = Literal["diffuse", "glossy", "glass", "principled", "retro", "coat"]
+#: In the order of the kernels' Closure.
+CLOSURE_INPUTS = (
+    "weight",
+    "color",
+    "roughness",
+    "metallic",
+    "ior",
+    "specular",
+    "transmission",
+    "diffuse_roughness",
+    "stretch",
+)
 #: Below this a lobe is a perfect mirror or refractor. The kernels' SMOOTH_ALPHA is its square.
 SMOOTH_ROUGHNESS = 0.01
 
@@ -33,7 +46,7 @@ class Texture:
 
 @dataclass(frozen=True)
 class Shade:
-    """The mesh's colour attribute of this name; empty for its default one."""
+    """The mesh's `shades`, which are from the attribute of this name; empty for its default colours."""
 
     attribute: str = ""
 
@@ -44,11 +57,13 @@ class Input:
 
     constant: float = 0.0
     scale: float = 0.0
-    source: Texture | Shade | None = None
+    source: Texture | Shade | Term | None = None
 
 
 @dataclass(frozen=True)
 class Closure:
+    """A coat lies over the closure after it, and its colour is how much of that it covers."""
+
     kind: ClosureKind = "diffuse"
     color: Input = Input(0.8)
     weight: Input = Input(1.0)
@@ -58,6 +73,12 @@ class Closure:
     specular: Input = Input(0.5)
     transmission: Input = Input(0.0)
     multiscatter: bool = False
+    #: In place of GGX.
+    beckmann: bool = False
+    diffuse_roughness: Input = Input(0.0)
+    #: The lobes are so many times wider along the tangent than the roughness says, and as much narrower across it.
+    stretch: Input = Input(1.0)
+    tangent: tuple[Input, ...] = (Input(0.0),) * 3
 
     @property
     def transmits(self) -> bool:
@@ -85,3 +106,11 @@ class Material:
     is_pane: bool = False
     #: Whether its glass was built to cast no shadow in Cycles. Here, only caustics bring the source through it.
     passes_shadow_rays: bool = False
+    #: In place of a normal map: the three parts of a unit normal in the world, on the side that is seen.
+    normal: tuple[Number, ...] | None = None
+    #: Whether the bumps of its normal shade its diffuse part.
+    softens_bumps: bool = False
+    #: Whether its closures' inputs change with the direction from which they are seen.
+    follows_view: bool = False
+    #: What its terms read of their object.
+    object_values: tuple[float, ...] = ()

@@ -1,31 +1,51 @@
 """Reads evaluated meshes into arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...arrays import Array, Floats
-from ...scene.mesh import Mesh
-from .signals import in_channel
+from ...scene.mesh import Column, Mesh
+from .columns import ColumnReader, read_array, read_uvs
 
-_ATTRIBUTE_LAYOUTS = {
-    "FLOAT": ("value", 1),
-    "FLOAT_VECTOR": ("vector", 3),
-    "FLOAT_COLOR": ("color", 4),
-    "BYTE_COLOR": ("color", 4),
-}
+_Wanted = TypeVar("_Wanted")
+
+
+class MeshReads(NamedTuple):
+    """What one material reads of a mesh. A UV map of "" is the mesh's own choice."""
+
+    uv_map: str | None = None
+    shade: Column | None = None
+    columns: tuple[Column, ...] = ()
 
 
 class MeshNeeds(NamedTuple):
-    """What a mesh's materials read of it."""
+    """What the materials in a mesh's slots read of it."""
 
-    slot_count: int
-    uv_map: str | None
-    attribute: str | None
+    reads: tuple[MeshReads, ...]
     channel: str
+
+    @property
+    def slot_count(self) -> int:
+        return len(self.reads)
+
+    @property
+    def uv_map(self) -> str | None:
+        """The first that is read, for geometry that can have only one."""
+        names = [reads.uv_map for reads in self.reads if reads.uv_map is not None]
+        return next(iter(names + self._names("uv")), None)
+
+    @property
+    def attribute(self) -> str | None:
+        """The same for the attributes."""
+        names = [reads.shade.name for reads in self.reads if reads.shade]
+        return next(iter(names + self._names("color", "named", "number")), None)
+
+    def _names(self, *kinds: str) -> list[str]:
+        return [column.name for reads in self.reads for column in reads.columns if column.kind in kinds]
 
 
 class Shape(NamedTuple):
@@ -36,12 +56,6 @@ class Shape(NamedTuple):
 
     def matches(self, other: "Shape") -> bool:
         return len(self.positions) == len(other.positions) and np.array_equal(self.corners, other.corners)
-
-
-def _array(collection: Any, name: str, width: int, dtype: type = np.float32) -> Array:
-    values: Array = np.empty((len(collection), width) if width > 1 else len(collection), dtype)
-    collection.foreach_get(name, values.ravel())
-    return values
 
 
 def mesh_of(obj: Any) -> AbstractContextManager[Any]:
@@ -61,29 +75,29 @@ def read_shape(mesh: Any) -> Shape:
     attributes = mesh.attributes
     if (corners := attributes.get(".corner_vert")) is None or not len(corners := corners.data):
         return Shape(np.zeros((0, 3), np.float32), np.zeros(0, np.int32))
-    return Shape(_array(attributes["position"].data, "vector", 3), _array(corners, "value", 1, np.int32))
+    return Shape(read_array(attributes["position"].data, "vector", 3), read_array(corners, "value", 1, np.int32))
 
 
 def read_velocity_attribute(mesh: Any) -> Floats | None:
     attribute = mesh.attributes.get("velocity")
     if attribute is None or (attribute.domain, attribute.data_type) != ("POINT", "FLOAT_VECTOR"):
         return None
-    return np.nan_to_num(_array(attribute.data, "vector", 3))
+    return np.nan_to_num(read_array(attribute.data, "vector", 3))
 
 
-def _uv_layer(mesh: Any, name: str) -> Any:
-    layers = mesh.uv_layers
-    return layers.get(name) or next((layer for layer in layers if layer.active_render), layers.active)
-
-
-def _shades(mesh: Any, needs: MeshNeeds, places: dict[str, Array]) -> Floats | None:
-    attribute = mesh.attributes.get(needs.attribute or mesh.color_attributes.default_color_name or "")
-    if attribute is None or attribute.data_type not in _ATTRIBUTE_LAYOUTS or attribute.domain not in places:
-        return None
-    name, width = _ATTRIBUTE_LAYOUTS[attribute.data_type]
-    values = in_channel(_array(attribute.data, name, width).reshape(-1, width)[:, :3], needs.channel)[:, 0]
-    shades: Floats = values[places[attribute.domain]]
-    return shades
+def _by_slot(
+    wanted: list[_Wanted | None], slots: Array | None, read: Callable[[_Wanted], Array | None]
+) -> Array | None:
+    """For each triangle, its rows of what its own slot wants. What the mesh lacks is 0."""
+    keys = dict.fromkeys(key for key in (wanted[:1] if slots is None else wanted) if key is not None)
+    arrays = {key: array for key in keys if (array := read(key)) is not None}
+    if len(keys) < 2 or not arrays or slots is None:
+        return next(iter(arrays.values()), None)
+    joined = np.zeros_like(next(iter(arrays.values())))
+    for key, array in arrays.items():
+        rows = np.array([key == own for own in wanted])[slots]
+        joined[rows] = array[rows]
+    return joined
 
 
 class MeshReader:
@@ -97,7 +111,7 @@ class MeshReader:
         #: Each triangle's three corners; None if the mesh has nothing but triangles, and they all count.
         self._corners: Array | None = None
         if self._corner_count != 3 * len(mesh.polygons):
-            self._corners = _array(mesh.loop_triangles, "loops", 3, np.int32)
+            self._corners = read_array(mesh.loop_triangles, "loops", 3, np.int32)
         self._kept: Array | slice = slice(None)
         self._is_triangulated, positions = self._corners is None, shape.positions
         if np.count_nonzero(np.isfinite(positions)) < positions.size:
@@ -111,19 +125,36 @@ class MeshReader:
         mesh, needs, triangles = self._mesh, self._needs, self.bare.triangles
         if not len(triangles):
             return self.bare
-        normals = uvs = shades = slots = None
+        normals = slots = None
         if mesh.has_custom_normals or mesh.normals_domain != "FACE":
-            normals = self._by_triangle(_array(mesh.corner_normals, "vector", 3))
-        if needs.uv_map is not None and (layer := _uv_layer(mesh, needs.uv_map)):
-            uvs = self._by_triangle(_array(layer.uv, "vector", 2))
-        if needs.attribute is not None:
-            corners, faces = self._by_triangle(np.arange(self._corner_count)), self._faces()
-            places = {"POINT": triangles, "CORNER": corners, "FACE": np.repeat(faces[:, None], 3, axis=1)}
-            shades = _shades(mesh, needs, places)
+            normals = self._by_triangle(read_array(mesh.corner_normals, "vector", 3))
         if needs.slot_count > 1 and "material_index" in mesh.attributes:
-            indices = _array(mesh.attributes["material_index"].data, "value", 1, np.int32)
+            indices = read_array(mesh.attributes["material_index"].data, "value", 1, np.int32)
             slots = np.clip(indices, 0, needs.slot_count - 1).take(self._faces()).view(np.uint32)
-        return Mesh(self.bare.positions, triangles, normals, uvs, shades, slots)
+        reader, width = ColumnReader(mesh), max(len(reads.columns) for reads in needs.reads)
+        uvs = _by_slot([reads.uv_map for reads in needs.reads], slots, self._uvs)
+        shades = _by_slot([reads.shade for reads in needs.reads], slots, lambda shade: self._column(reader, shade))
+        wanted = [reads.columns or None for reads in needs.reads]
+        columns = _by_slot(wanted, slots, lambda own: self._columns(reader, own, width))
+        return Mesh(self.bare.positions, triangles, normals, uvs, shades, slots, columns=columns)
+
+    def _uvs(self, name: str) -> Array | None:
+        return None if (uvs := read_uvs(self._mesh, name)) is None else self._by_triangle(uvs)
+
+    def _column(self, reader: ColumnReader, column: Column) -> Array | None:
+        if not (found := reader.read(column)):
+            return None
+        domain, values = found[0], np.nan_to_num(found[1]).astype(np.float32, copy=False)
+        if domain == "FACE":
+            return np.repeat(values[self._faces(), None], 3, axis=1)
+        return self._by_triangle(values) if domain == "CORNER" else values.take(self.bare.triangles)
+
+    def _columns(self, reader: ColumnReader, columns: tuple[Column, ...], width: int) -> Array:
+        table = np.zeros((*self.bare.triangles.shape, width), np.float32)
+        for index, column in enumerate(columns):
+            if (values := self._column(reader, column)) is not None:
+                table[..., index] = values
+        return table
 
     def _by_triangle(self, per_corner: Array) -> Array:
         if self._corners is None:
@@ -134,7 +165,7 @@ class MeshReader:
         """Of each triangle."""
         if self._is_triangulated:
             return np.arange(self._corner_count // 3)[self._kept]
-        return _array(self._mesh.loop_triangle_polygons, "value", 1, np.int32)[self._kept]
+        return read_array(self._mesh.loop_triangle_polygons, "value", 1, np.int32)[self._kept]
 
 
 def share_unchanged(mesh: Mesh, earlier: Mesh | None) -> Mesh:

@@ -33,7 +33,7 @@ class Cursor:
         return bool(self.socket.is_output)
 
     def input(self, key: str | int) -> "Cursor":
-        """One of this node's inputs, by position or by the name that is shown."""
+        """One of this node's inputs, by position, by the name that is shown or by identifier."""
         return Cursor(self.node.inputs[key] if isinstance(key, int) else self._input_named(key), self.groups)
 
     def has_input(self, name: str) -> bool:
@@ -44,22 +44,23 @@ class Cursor:
         # Blender's own look-up is quick, but may go by identifier and find a socket that is switched off.
         if (socket := inputs.get(name)) is not None and socket.name == name and socket.enabled:
             return socket
-        return next((socket for socket in inputs if socket.name == name and socket.enabled), None)
+        return next((socket for socket in inputs if socket.enabled and name in (socket.name, socket.identifier)), None)
 
     def follow(self) -> "Cursor":
         """From an input to the output that feeds it, or to the unlinked input whose value it takes."""
-        cursor = self
-        while cursor.socket.is_linked:
-            link = cursor.socket.links[0]
+        return self.route()[-1]
+
+    def route(self) -> list["Cursor"]:
+        """From this input to where `follow` ends. Each socket on the way may convert the value to its own type."""
+        route = [self]
+        while not route[-1].is_linked and route[-1].socket.is_linked:
+            link = route[-1].socket.links[0]
             if link.is_muted or not link.is_valid:
                 break
-            onward = Cursor(link.from_socket, cursor.groups)._passed_through()
-            if onward is None:
+            if (onward := Cursor(link.from_socket, route[-1].groups)._passed_through()) is None:
                 break
-            cursor = onward
-            if cursor.is_linked:
-                break
-        return cursor
+            route.append(onward)
+        return route
 
     def _passed_through(self) -> "Cursor | None":
         """The input that this output only hands on, itself if its node does real work, or None at a dead end."""

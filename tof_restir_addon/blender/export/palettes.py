@@ -1,6 +1,7 @@
-"""What an object's materials become on its own mesh: panes or solids, and vessels for media."""
+"""What an object's materials become on its own mesh: panes or solids, vessels for media, and its own values."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,8 @@ from ...scene.solids import Solids
 from .glass import is_glass
 from .materials import ExportedMaterial
 from .meshes import MeshNeeds
+from .nodes.geometry import ObjectValue
+from .nodes.hashes import jenkins_hash, name_hash
 
 #: Water has 1.33, and glass and clear plastics have 1.45 or more.
 _LOWEST_PANE_IOR = 1.4
@@ -32,12 +35,36 @@ def _may_be_pane(item: ExportedMaterial) -> bool:
 
 
 def depends_on_object(slots: Sequence[ExportedMaterial]) -> bool:
-    return any(item.material.medium or _has_glass(item) for item in slots)
+    return any(item.material.medium or item.object_values or _has_glass(item) for item in slots)
 
 
 def is_window(obj: Any, slots: Sequence[ExportedMaterial]) -> bool:
     """Whether it is glass whose shadow is switched off, which is how to get light through it in Cycles."""
     return not obj.visible_shadow and all(is_glass(item.material) for item in slots)
+
+
+def _property(obj: Any, name: str) -> Any:
+    """A custom property or one of Blender's own, of the object or else of its data."""
+    for owner in (obj, obj.data):
+        for path in (f'["{name}"]', name):
+            with suppress(ValueError):
+                return owner.path_resolve(path)
+    return None
+
+
+def _object_value(obj: Any, wanted: ObjectValue, warn: Callable[[str], None]) -> float:
+    if wanted.kind == "RANDOM" and obj.is_from_instancer:
+        warn(f"object '{obj.name}' has instances, whose Random in Object Info is another than in Cycles")
+        return -1.0
+    if wanted.kind == "RANDOM":
+        return jenkins_hash(name_hash(obj.name), 0)
+    if wanted.kind != "OBJECT" and obj.is_from_instancer:
+        warn(f"object '{obj.name}' has instances, whose {wanted.name or 'colour'} is its own and not their instancer's")
+    value = obj.color if wanted.kind == "COLOR" else _property(obj, wanted.name)
+    with suppress(TypeError, ValueError):
+        parts = [value] * 3 if isinstance(value, int | float) else list(value)
+        return float([*parts, 0, 0, 0][wanted.channel] if wanted.channel < max(len(parts), 3) else 1)
+    return 0.0
 
 
 def palette_on(
@@ -57,6 +84,10 @@ def palette_on(
         return _may_be_pane(item) and slot in solids.sheets_among(glass)
 
     palette, casts_no_shadow = [item.material for item in slots], is_window(obj, slots)
+    for slot, item in enumerate(slots):
+        if item.object_values:
+            values = tuple(_object_value(obj, wanted, warn) for wanted in item.object_values)
+            palette[slot] = replace(palette[slot], object_values=values)
     for slot in glass:
         palette[slot] = replace(
             palette[slot],
@@ -68,8 +99,4 @@ def palette_on(
 
 def mesh_needs(materials: tuple[ExportedMaterial, ...], channel: str) -> MeshNeeds:
     """What the materials in a mesh's slots read of it."""
-    uv_map, attribute = (
-        max((name for item in materials if (name := getattr(item, kind)) is not None), default=None)
-        for kind in ("uv_map", "attribute")
-    )
-    return MeshNeeds(len(materials), uv_map, attribute, channel)
+    return MeshNeeds(tuple(item.reads for item in materials), channel)

@@ -1,125 +1,104 @@
-"""Colours and numbers that vary over a surface with one image or one colour attribute.
+"""What a socket carries, and the texels of the images that it reads."""
 
-Nodes between an image and a shader are baked into the image's texels, so the kernels need no node system.
-"""
-
-import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...scene.materials import Image, Input, Shade, Texture
+from ...scene.materials import Image, Texture
+from ...scene.operations import ARITHMETIC
+from ...scene.terms import Number, Term, in_order, read_table
 from .images import ImageReader, Pixels
+from .nodes.algebra import LUMINANCE
+from .nodes.pictures import Lookup
 
-CHANNEL_WEIGHTS = {
-    "luminance": np.array([0.2126, 0.7152, 0.0722], np.float32),
-    **dict(zip("rgb", np.eye(3, dtype=np.float32), strict=True)),
-}
-#: What a colour attribute is taken to be while baking. The kernels can only scale and offset it.
-SHADE_PROBES = np.array([[[0.0], [0.5], [1.0]]], np.float32)
-NO_IMAGE = Image(np.zeros((1, 1), np.float32))
-
-
-class UnsupportedError(Exception):
-    """Says what cannot be rendered, as the end of a sentence about a node."""
-
-
-@dataclass(frozen=True)
-class Signal:
-    #: Equal for equal results, so that a bake is done once.
-    key: Hashable
-    #: The values, with 1 or 3 channels last. A constant has no other axis.
-    compute: Callable[[], Array]
-    #: How it is laid on the surface. A texture's image is NO_IMAGE until it is baked.
-    source: Texture | Shade | None = None
-    #: Whether it comes from an 8-bit sRGB image.
-    is_srgb: bool = False
-    #: That image's own RGBA bytes, while no node has changed them.
-    stored: Callable[[], Array] | None = None
-    #: What `compute` reads.
-    images: tuple[Pixels, ...] = ()
-
-    def is_always(self, value: float) -> bool:
-        return self.source is None and set(self.compute().tolist()) == {value}
-
-
-def constant(value: Any) -> Signal:
-    """From a number, or the first three of several."""
-    values = np.array((value,) if isinstance(value, int | float | np.generic) else value[:3], np.float32)
-    return Signal(values.tobytes(), lambda: values)
-
-
-def _resized(texels: Array, height: int, width: int) -> Array:
-    if texels.ndim == 1 or texels.shape[:2] == (height, width):
-        return texels
-    rows, columns = (np.arange(new) * old // new for new, old in zip((height, width), texels.shape, strict=False))
-    resized: Array = texels[rows][:, columns]
-    return resized
-
-
-def combine(name: Hashable, operation: Callable[..., Array], *signals: Signal) -> Signal:
-    """`name` tells the operation, with its parameters, from all others."""
-    sources = {signal.source for signal in signals} - {None}
-    if len(sources) > 1:
-        raise UnsupportedError("combines textures that are mapped differently")
-
-    if not sources:
-        with np.errstate(all="ignore"):
-            return constant(operation(*[signal.compute() for signal in signals]))
-
-    def compute() -> Array:
-        values = [signal.compute() for signal in signals]
-        height, width = (max(value.shape[axis] if value.ndim > 1 else 1 for value in values) for axis in (0, 1))
-        with np.errstate(all="ignore"):
-            return operation(*(_resized(value, height, width) for value in values))
-
-    return Signal(
-        (name, *(signal.key for signal in signals)),
-        compute,
-        sources.pop(),
-        any(signal.is_srgb for signal in signals),
-        images=tuple(image for signal in signals for image in signal.images),
-    )
+CHANNEL_WEIGHTS = {"luminance": LUMINANCE, "r": (1.0, 0.0, 0.0), "g": (0.0, 1.0, 0.0), "b": (0.0, 0.0, 1.0)}
+_NO_TEXELS = np.zeros((1, 1), np.float32)
+_SAMPLES_PER_SIDE = 256
 
 
 def in_channel(values: Array, channel: str) -> Array:
-    return values if values.shape[-1] == 1 else (values @ CHANNEL_WEIGHTS[channel])[..., None]
-
-
-def one_channel(signal: Signal, channel: str = "luminance") -> Signal:
-    if signal.source is None and len(signal.compute()) == 1:
-        return signal
-    return combine(channel, lambda values: in_channel(values, channel), signal)
+    return values if values.shape[-1] == 1 else (values @ np.array(CHANNEL_WEIGHTS[channel], np.float32))[..., None]
 
 
 def srgb_to_linear(encoded: Array) -> Array:
     return np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4).astype(np.float32)
 
 
-def _texels_of(signal: Signal, channel: str) -> Array:
-    """Colours from an sRGB image stay sRGB bytes if they fit, so that they are filtered as Cycles filters them."""
-    if signal.stored:
-        return signal.stored()
-    values = np.nan_to_num(signal.compute(), posinf=0, neginf=0)
-    if not (signal.is_srgb and values.min() >= 0 and values.max() <= 1):
-        return np.ascontiguousarray(in_channel(values, channel)[..., 0], np.float32)
-    texels = np.zeros((*values.shape[:2], 4), np.uint8)
-    texels[..., :3] = np.searchsorted(srgb_to_linear((np.arange(255) + 0.5) / 255), values)
-    return texels
+def _srgb_bytes(pixels: Pixels, is_premultiplied: bool) -> Array:
+    texels = pixels.bytes()
+    # Alpha is the highest byte of a texel's word.
+    if not (is_premultiplied and pixels.has_coverage) or texels.view("<u4").min() >= 0xFF000000:
+        return texels
+    dimmed: Array = (texels * texels[..., 3:].astype(np.uint16) // 255).astype(np.uint8)
+    return dimmed
+
+
+def _plane(pixels: Pixels, lookup: Lookup) -> Array:
+    """One linear number for each texel."""
+    if lookup.weights[3]:
+        return np.ascontiguousarray(pixels.alpha()[..., 0], np.float32)
+    if pixels.is_srgb:
+        values = srgb_to_linear(np.arange(256) / 255).take(_srgb_bytes(pixels, lookup.is_premultiplied))
+    else:
+        values = pixels.floats()
+    plane = values[..., :3] @ np.array(lookup.weights[:3], np.float32) if values.shape[2] >= 3 else values[..., 0]
+    # Blender holds float images premultiplied, and 8-bit ones straight.
+    if not pixels.is_srgb and pixels.has_coverage and values.shape[2] == 4:
+        alpha = values[..., 3]
+        if pixels.is_float and not lookup.is_premultiplied:
+            plane = plane / np.where(alpha > 0, alpha, 1)
+        elif lookup.is_premultiplied and not pixels.is_float:
+            plane = plane * alpha
+    return np.ascontiguousarray(np.nan_to_num(plane, posinf=0, neginf=0), np.float32)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A socket's value for a medium or a light, which has no surface to lay it on."""
+
+    #: One number, or three.
+    parts: tuple[Number, ...]
+    images: ImageReader
+
+    @property
+    def source(self) -> Term | None:
+        """None for a constant."""
+        return next((part for part in self.parts if isinstance(part, Term)), None)
+
+    def compute(self) -> Array:
+        """Samples, with the parts last. Images are taken whole, and whatever else varies at a middle value."""
+        values: dict[Number, Any] = {}
+        for term in in_order(self.parts):
+            with np.errstate(all="ignore"):
+                values[term] = self._sample(term, [values.get(operand, operand) for operand in term.operands])
+        parts = np.broadcast_arrays(*(values.get(part, part) for part in self.parts))
+        samples: Array = np.nan_to_num(np.stack(parts, axis=-1).astype(np.float32), posinf=0, neginf=0)
+        return samples
+
+    def _sample(self, term: Term, operands: list[Any]) -> Any:
+        if term.operation in ARITHMETIC:
+            return ARITHMETIC[term.operation](*map(np.asarray, operands))
+        if term.operation == "table":
+            return read_table(term.detail, operands[0])
+        if not isinstance(term.detail, Lookup):
+            return np.float32({"perlin": 0.0, "side": 1.0}.get(term.operation, 0.5))
+        plane, places = _plane(self.images.known[term.detail.key], term.detail), np.arange(_SAMPLES_PER_SIDE) + 0.5
+        rows, columns = ((places * size / _SAMPLES_PER_SIDE).astype(int) for size in plane.shape)
+        return operands[2] * plane[rows][:, columns]
 
 
 class Baker:
-    """Turns signals into the kernels' inputs, and keeps the images that the last frame used."""
+    """Turns look-ups into the kernels' textures, and keeps the images that the last frame used."""
 
     def __init__(self, reader: ImageReader) -> None:
         self.reader = reader
         self._images: dict[Hashable, Image] = {}
         self._earlier: dict[Hashable, Image] = {}
-        self._unfilled: list[tuple[Image, Signal, str]] = []
+        self._unfilled: list[tuple[Image, Pixels, Lookup]] = []
 
     @contextmanager
     def frame(self) -> Iterator[None]:
@@ -127,29 +106,30 @@ class Baker:
         try:
             with self.reader.reading():
                 yield
-                for image, signal, channel in self._unfilled:
-                    image.texels = _texels_of(signal, channel)
+                self._fill()
             self._earlier = self._images
         finally:
             self._images, self._unfilled = {}, []
 
-    def bake(self, signal: Signal, channel: str = "luminance") -> Input:
-        if isinstance(signal.source, Texture):
-            key = signal.key, channel
-            if key not in self._images:
-                self._images[key] = self._earlier.get(key) or self._new_image(signal, channel)
-            return Input(0.0, 1.0, replace(signal.source, image=self._images[key]))
-        values = in_channel(signal.compute(), channel).ravel()
-        if signal.source is None:
-            return Input(value if math.isfinite(value := float(values[0])) else 0.0)
-        dark, grey, bright = map(float, values)
-        if not abs(grey - (dark + bright) / 2) < 1e-4:
-            raise UnsupportedError("is fed a colour attribute through a curve")
-        return Input(dark, bright - dark, signal.source)
+    def texture(self, lookup: Lookup) -> Texture:
+        key = lookup.key, lookup.weights, lookup.is_premultiplied
+        if key not in self._images:
+            self._images[key] = self._earlier.get(key) or self._new_image(lookup)
+        return Texture(self._images[key], lookup.extension, lookup.nearest)
 
-    def _new_image(self, signal: Signal, channel: str) -> Image:
-        for pixels in signal.images:
-            pixels.request()
-        image = Image(NO_IMAGE.texels, tuple(CHANNEL_WEIGHTS[channel].tolist()))
-        self._unfilled.append((image, signal, channel))
+    def _new_image(self, lookup: Lookup) -> Image:
+        pixels, image = self.reader.known[lookup.key], Image(_NO_TEXELS, lookup.weights[:3])
+        pixels.request()
+        self._unfilled.append((image, pixels, lookup))
         return image
+
+    def _fill(self) -> None:
+        """The colours of an sRGB image stay bytes, which its channels share, so they are filtered as in Cycles."""
+        shared: dict[Hashable, Array] = {}
+        for image, pixels, lookup in self._unfilled:
+            if pixels.is_srgb and not lookup.weights[3]:
+                if (key := (lookup.key, lookup.is_premultiplied)) not in shared:
+                    shared[key] = _srgb_bytes(pixels, lookup.is_premultiplied)
+                image.texels = shared[key]
+            else:
+                image.texels = _plane(pixels, lookup)

@@ -12,7 +12,7 @@ from ...scene.media import Medium
 from .images import ImageReader
 from .light_path import CAMERA_RAY, STAND_IN, RayValueReader
 from .node_cursor import Cursor, output_node
-from .signals import Signal, constant, in_channel
+from .signals import in_channel
 
 #: Each phase function, and the sockets of its arguments.
 _PHASES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
@@ -25,20 +25,12 @@ _PHASES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
 _EMISSION = "is rendered without its emission: only lights and the sensor's own source emit the pulse"
 
 
-class _MeanReader(RayValueReader):
-    def _node_tex_noise(self, at: Cursor) -> Signal:
-        self.warn(at.node, "varies within a medium, which must be homogeneous; 0.5 stands in")
-        return constant(0.5)
-
-    _node_tex_white_noise = _node_tex_noise
-
-
 class _VolumeWalk:
     """Adds up coefficients per Blender unit, by Cycles' rules."""
 
     def __init__(self, channel: str, images: ImageReader, warn: Callable[[Any, str], None]) -> None:
         self._channel, self._warn = channel, warn
-        self._values = _MeanReader(warn, images, CAMERA_RAY)
+        self._values = RayValueReader(warn, images, CAMERA_RAY)
         self._absorption = 0.0
         self._scatterers: list[tuple[float, phase.Phase]] = []
 
@@ -55,7 +47,7 @@ class _VolumeWalk:
         signal = self._values.read(at.input(key))
         if signal.source:
             self._warn(at.node, f"has a varying {at.input(key).socket.name}; one mean value stands in")
-        values = np.nan_to_num(signal.compute(), posinf=0, neginf=0)
+        values = signal.compute()
         mean: Array = values.reshape(-1, values.shape[-1]).mean(axis=0, dtype=np.float64)
         return mean
 

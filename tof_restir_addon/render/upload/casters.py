@@ -8,10 +8,14 @@ from ...arrays import Array
 from ...devices.layout import records
 from ...scene.materials import SMOOTH_ROUGHNESS, Closure, Image, Input, Material, Texture
 from ...scene.model import Scene
+from ...scene.operations import ARITHMETIC, Range, range_of
+from ...scene.terms import Number, Term, in_order, range_in
 from .acceleration import placed_boxes
 
 # Every ray of the survey asks each of them for its density.
 _MOST_CASTERS = 64
+# Noise goes beyond this on so little of a surface that its caustics carry no light.
+_NOISE_RANGE = (-0.9, 0.9)
 _RANGES: WeakKeyDictionary[Image, tuple[float, float]] = WeakKeyDictionary()
 
 
@@ -28,10 +32,35 @@ def _value_range(texture: Texture) -> tuple[float, float]:
     return min(low, 0.0) if texture.extension == "clip" else low, high
 
 
+def _term_range(whole: Term) -> Range:
+    """Narrower than the term's own, as the texels of its images are known by now."""
+    ranges: dict[Number, Range] = {}
+    for term in in_order([whole]):
+        operands = [ranges.get(operand) or range_in(operand) for operand in term.operands]
+        if term.operation in ARITHMETIC:
+            ranges[term] = range_of(term.operation, *operands)
+        elif isinstance(term.detail, Texture):
+            ranges[term] = range_of("multiply", _value_range(term.detail), operands[2])
+        elif term.operation == "perlin":
+            ranges[term] = _NOISE_RANGE
+        elif term.operation == "table":
+            values = np.frombuffer(term.detail, np.float32)
+            first, last = (np.clip(operands[0], 0, 1) * (len(values) - 1)).astype(int)
+            ranges[term] = float(values[first : last + 2].min()), float(values[first : last + 2].max())
+    return ranges.get(whole, whole.range)
+
+
 def _least(value: Input) -> float:
-    if value.source is None:
+    source = value.source
+    if source is None:
         return value.constant
-    ends = _value_range(value.source) if isinstance(value.source, Texture) else (0.0, 1.0)
+    ends = (
+        _value_range(source)
+        if isinstance(source, Texture)
+        else _term_range(source)
+        if isinstance(source, Term)
+        else (0.0, 1.0)
+    )
     return min(value.constant + value.scale * end for end in ends)
 
 

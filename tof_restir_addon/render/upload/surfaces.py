@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...devices.base import Buffer, Device
+from ...devices.base import Buffer
 from ...devices.embree import Embree
 from ...devices.launcher import Launcher
 from ...devices.layout import constant, records, structs
 from ...devices.sources import cached, fingerprint
-from ...scene.materials import Input, Material, Shade, Texture
+from ...scene.columns import meshes_with_columns
 from ...scene.mesh import Mesh
 from ...scene.model import Instances, Scene
 from .acceleration import Acceleration, AccelerationBuilder
 from .array_cache import ArrayCache
 from .casters import find_casters
+from .materials import MaterialTables
 
 #: In the order of the kernels' Mesh.
-_arrays_of = attrgetter("positions", "triangles", "normals", "uvs", "shades", "slots", "velocities")
-_CLOSURE_INPUTS = ("weight", "color", "roughness", "metallic", "ior", "specular", "transmission")
+_arrays_of = attrgetter("positions", "triangles", "normals", "uvs", "shades", "slots", "velocities", "columns")
 
 
 @dataclass(eq=False)
@@ -40,82 +40,11 @@ class Surfaces:
     arrays: ArrayCache
 
 
-class MaterialTables:
-    def __init__(self, palettes: tuple[tuple[Material, ...], ...]) -> None:
-        self._textures: dict[Texture, int] = {}
-        indices: dict[Material, int] = {}
-        self._slots = [indices.setdefault(material, len(indices)) for palette in palettes for material in palette]
-        self._materials = list(indices)
-        self.first_slots = np.cumsum([0, *map(len, palettes)])
-        roughnesses = [c.roughness for material in self._materials for c in material.closures if c.kind != "diffuse"]
-        self.needs_albedos = bool(roughnesses)
-        self.may_be_smooth = any(roughness.source or roughness.constant < 0.02 for roughness in roughnesses)
-        self.has_glass = any(closure.transmits for material in self._materials for closure in material.closures)
-        #: For each palette, whether it is nothing but the boundary of a medium. No ray need stop there.
-        self.are_boundaries = np.array([all(map(_is_boundary, palette)) for palette in palettes], bool)
-        surfaces = {
-            m
-            for palette, is_boundary in zip(palettes, self.are_boundaries, strict=True)
-            if not is_boundary
-            for m in palette
-        }
-        self._has_cutouts = any(material.opacity != Input(1.0) for material in surfaces)
-
-    def upload(self, device: Device, arrays: ArrayCache) -> dict[str, Any]:
-        materials: list[tuple[object, ...]] = []
-        closures: list[tuple[object, ...]] = []
-        for material in self._materials:
-            normal_map = material.normal_map
-            channels = [self._input(channel) for channel in (normal_map.channels if normal_map else [Input()] * 3)]
-            strength = normal_map.strength if normal_map else 0.0
-            count, opacity = len(material.closures), self._input(material.opacity)
-            materials.append(
-                (_plain_albedo(material), len(closures), count, opacity, strength, channels, material.is_pane)
-            )
-            for closure in material.closures:
-                inputs = (self._input(getattr(closure, name)) for name in _CLOSURE_INPUTS)
-                closures.append((constant(f"CLOSURE_{closure.kind.upper()}"), closure.multiscatter, *inputs))
-        textures = [
-            (
-                arrays.address(t.image.texels),
-                *t.image.texels.shape[1::-1],
-                constant(f"EXTENSION_{t.extension.upper()}"),
-                t.nearest,
-                t.image.texels.ndim == 3,
-                t.image.channel_weights,
-                *t.mapping,
-            )
-            for t in self._textures
-        ]
-        return {
-            "slot_materials": device.upload(np.array(self._slots, np.uint32)),
-            "materials": device.upload(np.array(materials, structs()["Material"])),
-            "closures": device.upload(np.array(closures, structs()["Closure"])),
-            "textures": device.upload(np.array(textures, structs()["Texture"])),
-            "has_cutouts": self._has_cutouts,
-        }
-
-    def _input(self, value: Input) -> tuple[float, float, int]:
-        if isinstance(value.source, Texture):
-            return value.constant, value.scale, self._textures.setdefault(value.source, len(self._textures))
-        return (
-            value.constant,
-            value.scale,
-            constant("INPUT_SHADE" if isinstance(value.source, Shade) else "INPUT_CONSTANT"),
-        )
-
-
-def _is_boundary(material: Material) -> bool:
-    return material.medium is not None and material.opacity == Input(0.0)
-
-
-def _plain_albedo(material: Material) -> float:
-    if len(material.closures) != 1 or material.opacity != Input(1.0):
-        return -1.0
-    (closure,) = material.closures
-    if closure.kind != "diffuse" or closure.color.source or closure.weight.source:
-        return -1.0
-    return max(closure.color.constant, 0.0) * max(closure.weight.constant, 0.0)
+def _mesh_records(meshes: list[Mesh], addresses: list[int]) -> Array:
+    pointers = structs()["Mesh"].names or ()
+    table = np.array(addresses, np.uint64).reshape(len(meshes), len(pointers) - 1)
+    counts = [0 if mesh.columns is None else mesh.columns.shape[2] for mesh in meshes]
+    return records("Mesh", len(meshes), column_count=counts, **dict(zip(pointers, table.T, strict=False)))
 
 
 def _top_speed(scene: Scene) -> float:
@@ -149,7 +78,8 @@ class SurfaceUploader:
             return self._last[1]
         device, instances = self._launcher.device, scene.instances
         arrays = ArrayCache(device, self._last[1].arrays if self._last else None)
-        addresses = arrays.addresses([array for mesh in scene.meshes for array in _arrays_of(mesh)])
+        meshes = meshes_with_columns(scene)
+        addresses = arrays.addresses([array for mesh in meshes for array in _arrays_of(mesh)])
         materials = MaterialTables(scene.palettes)
 
         to_world, to_object, handedness = _invertible(instances.to_world)
@@ -174,7 +104,7 @@ class SurfaceUploader:
             | materials.upload(device, arrays)
             | {
                 "instances": device.upload(rows),
-                "meshes": device.upload(np.array(addresses, np.uint64).view(structs()["Mesh"])),
+                "meshes": device.upload(_mesh_records(meshes, addresses)),
                 "albedos": self._albedo_table() if materials.needs_albedos else None,
             }
         )

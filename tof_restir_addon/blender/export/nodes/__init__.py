@@ -1,1 +1,1 @@
-"""Shader nodes, as programs for the kernels."""
+"""What each colour, vector and number node computes, as terms. Each file's `NODES` has a function for a node type."""
