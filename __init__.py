@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .tof_restir_addon.io.tal import write_tal
     from .tof_restir_addon.readout import add_noise
     from .tof_restir_addon.render.settings import Settings
+    from .tof_restir_addon.sensor.lens_files import with_lens
     from .tof_restir_addon.sensor.model import Sensor
     from .tof_restir_addon.sensor.presets import load_sensor, save_sensor
     from .tof_restir_addon.simulation import Simulation
@@ -36,6 +37,7 @@ __all__ = [
     "register",
     "save_sensor",
     "unregister",
+    "with_lens",
     "write_ply",
     "write_tal",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "frame.model": ("Frame",),
     "render.settings": ("Settings",),
     "simulation": ("Simulation",),
+    "sensor.lens_files": ("with_lens",),
     "sensor.model": ("Sensor",),
     "sensor.presets": ("load_sensor", "save_sensor"),
 }

@@ -2,6 +2,7 @@
 #include "bidirectional/caustics.h"
 #include "lights/laser.h"
 #include "bidirectional/pool.h"
+#include "integrator/ambient.h"
 #include "integrator/glints.h"
 #include "integrator/medium_tracer.h"
 #include "integrator/path_tracer.h"

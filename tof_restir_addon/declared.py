@@ -40,6 +40,14 @@ class Setting:
     #: Says where the gates or bins are. Fitting them to a scene sets it, and history outlives a change to it.
     places_windows: bool = False
     changes_passes: bool = False
+    #: The closed panel that holds it. Such a setting is off by default, and is then left out of a saved preset.
+    panel: str = ""
+    #: What Blender offers for an optional setting when it is switched on.
+    example: tuple[float, ...] = ()
+    #: The names of a list's values, if they are not X, Y and Z.
+    item_labels: tuple[str, ...] = ()
+    #: A list with a value for each zone, which may be written row by row.
+    is_map: bool = False
 
     def check(self, name: str, value: object) -> object:
         """The value in its canonical type. Raises an InputError that names `name`."""
@@ -51,6 +59,8 @@ class Setting:
             value = value.tolist()
         if isinstance(value, list | tuple):
             values = list(value)
+            if self.is_map and all(isinstance(row, list | tuple) for row in values):
+                values = [item for row in values for item in row]
         elif self.size == ANY_LENGTH:
             values = [value]
         else:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,8 @@ from .scene.assembly import looking_at
 from .scene.model import Pose, Scene
 from .sensor.model import Sensor
 from .sensor.presets import load_sensor
+
+_ABOUT_LIGHT = re.compile(r"light '|world '.*' gives light")
 
 
 class _Warner(Monitor):
@@ -60,34 +63,48 @@ class Simulation:
         if blend is not None:
             open_blend(Path(blend))
         self._monitor, self._renderer = _Warner(), Renderer()
-        self._capture = Capture(self._monitor)
-        captured = self._capture.capture(None, chosen.channel if chosen else None)
+        self._capture = Capture(Monitor())
+        captured = self._capture.capture(None, *((chosen.channel, chosen.scene_ambient) if chosen else (None, None)))
         self._scene, self._lens, self._warnings = captured.scene, captured.lens, captured.warnings
         self.sensor: Sensor = chosen or captured.sensor
         self.settings: Settings = settings or captured.settings
         #: The number of the next frame. It seeds the noise and sweeps the gate, and `render` adds 1 to it.
         self.frame: int = captured.frame
-        self._channel = self.sensor.channel
+        self._channel, self._scene_ambient, self._said = self.sensor.channel, self.sensor.scene_ambient, set[str]()
+        self._export_warnings()
         if not chosen and captured.fits_window:
             self.fit_window()
 
     def render(self) -> Frame:
         if self.sensor.channel != self._channel:
             raise InputError("the sensor's channel is baked into the materials; make a new Simulation for another")
-        recorder = Recorder(self._monitor, self._warnings)
+        if self.sensor.scene_ambient and not self._scene_ambient:
+            raise InputError("the scene was exported without its ambient light; make a new Simulation with this sensor")
+        recorder = Recorder(self._monitor, self._export_warnings())
         frame = self._renderer.render(self._viewed(), self.sensor, self.settings, self.frame, recorder)
         recorder.sign(frame)
         self.frame += 1
         return frame
 
+    def _export_warnings(self) -> list[str]:
+        """Those that hold for the present sensor. It says the new ones."""
+        uses_lights = self.sensor.source_kind.uses_scene_lights or self.sensor.scene_ambient
+        held = [text for text in self._warnings if uses_lights or not _ABOUT_LIGHT.match(text)]
+        for text in held:
+            if text not in self._said:
+                self._said.add(text)
+                self._monitor.warn(text)
+        return held
+
     def _viewed(self) -> Scene:
         scene, camera = self._scene, self._lens.camera_for(self.sensor)
-        return Scene(scene.meshes, scene.palettes, scene.instances, scene.lights, camera, scene.media)
+        return Scene(scene.meshes, scene.palettes, scene.instances, scene.lights, camera, scene.media, scene.ambient)
 
     def go_to(self, frame: int) -> None:
         """Takes the scene from this frame of Blender's timeline. That replaces any poses set by hand."""
-        captured = self._capture.capture(frame, self._channel)
+        captured = self._capture.capture(frame, self._channel, self._scene_ambient)
         self._scene, self._lens, self._warnings, self.frame = captured.scene, captured.lens, captured.warnings, frame
+        self._export_warnings()
 
     def forget_history(self) -> None:
         """Makes the next frame's noise independent of the frames before."""
@@ -119,7 +136,7 @@ class Simulation:
         """Places the camera, a light or an object by its name. Its scale stays, and its children do not follow.
 
         `rotation` is a 3 x 3 matrix, and `look_at` instead turns its -z axis to a point. `velocity`, in m/s,
-        is what Doppler sees; it moves nothing.
+        is what Doppler and a shutter see; it moves nothing from one frame to the next.
         """
 
         def changed(old: Array) -> Pose:

@@ -25,7 +25,7 @@ CONTENT = ("__init__.py", "LICENSE", "README.md", "cuda_kernels", "presets", "to
 #: Blender 4.2 to 5.0 have the first, and later ones the second.
 PYTHONS = ("3.11", "3.13")
 #: Blender brings NumPy. NVRTC is left out: it is proprietary and large, and the zip has what it would make.
-PACKAGES = ("filelock", "pillow", "platformdirs", "psutil", "tomli-w")
+PACKAGES = ("filelock", "pillow", "platformdirs", "psutil", "pyyaml", "tomli-w")
 #: They share the folder cuda/.
 CUDA_PACKAGES = ("cuda-bindings", "cuda-pathfinder")
 #: A cubin runs on every GPU of its generation.

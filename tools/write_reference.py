@@ -19,8 +19,8 @@ These are the keys of a [preset](sensors.md#presets), the fields of `tof_restir.
 `camera.tof_restir`. In the last two, a table's `type` goes by the table's name: `source`, `measurement` or
 `detector`. A key marked † may end in `_ns` instead of `_m`, and is then a time of flight.
 
-In Blender, a list's values after the first are in the collection `more_<name>`, and `resolution` and `fov_deg`
-count only with `use_<name>`. `fit_window` places the gate or the bins on the scene's light in each frame; it is
+In Blender, a list's values after the first are in the collection `more_<name>`, and a key without a default
+counts only with `use_<name>`. `fit_window` places the gate or the bins on the scene's light in each frame; it is
 on until one of their values is set or keyframed.
 """
 _RENDER = """

@@ -43,7 +43,7 @@ class TOF_RESTIR_OT_add_value(CheckedOperator, bpy.types.Operator):
     bl_idname = "tof_restir.add_value"
     bl_label = "Add"
     bl_options = {"UNDO", "INTERNAL"}
-    __annotations__ = {"setting": bpy.props.StringProperty(), "step": bpy.props.FloatProperty()}
+    __annotations__ = {"setting": bpy.props.StringProperty(), "step": bpy.props.FloatProperty(options={"SKIP_SAVE"})}
 
     def run(self, context: Any) -> None:
         sensor = camera_in(context).data.tof_restir

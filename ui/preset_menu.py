@@ -111,6 +111,25 @@ class TOF_RESTIR_OT_import_preset(CheckedOperator, bpy.types.Operator, ImportHel
         presets.keep_copy(source)
 
 
+class TOF_RESTIR_OT_import_lens(CheckedOperator, bpy.types.Operator, ImportHelper):
+    """Take the resolution, the intrinsics and the distortion from a calibration file of OpenCV or ROS"""
+
+    bl_idname = "tof_restir.import_lens"
+    bl_label = "Import Calibration"
+    bl_options = {"UNDO"}
+    __annotations__ = {
+        "filter_glob": StringProperty(default="*.yaml;*.yml;*.xml;*.json;*.ini;*.txt;*.npz", options={"HIDDEN"})
+    }
+
+    def run(self, context: Any) -> None:
+        from ..tof_restir_addon.sensor.lens_files import with_lens
+
+        camera = camera_in(context).data
+        follows = camera.tof_restir.fit_window
+        _apply(context, with_lens(sensor_of(camera), bpy.path.abspath(self.filepath)))
+        camera.tof_restir.fit_window = follows
+
+
 class TOF_RESTIR_OT_export_preset(CheckedOperator, bpy.types.Operator, ExportHelper):
     """Write this sensor to a TOML file, for others or for the command line"""
 
@@ -154,6 +173,7 @@ CLASSES = (
     TOF_RESTIR_OT_save_preset,
     TOF_RESTIR_OT_remove_preset,
     TOF_RESTIR_OT_import_preset,
+    TOF_RESTIR_OT_import_lens,
     TOF_RESTIR_OT_export_preset,
     TOF_RESTIR_PT_presets,
 )

@@ -105,13 +105,13 @@ class TOF_RESTIR_PT_output(EnginePanel, bpy.types.Panel):
     bl_context = "output"
 
     def draw(self, context: Any) -> None:
-        from ..tof_restir_addon.blender.engine.output import apart_from_blenders, output_folder
+        from ..tof_restir_addon.blender.engine.output import apart_from_blenders, output_folder, output_name
 
         layout, scene = self.split_layout(), context.scene
         layout.prop(scene.tof_restir, "output_folder")
         paragraph(
             layout,
-            f"Every render also writes {apart_from_blenders(output_folder(scene), scene) / 'frame_####.exr'}",
+            f"Every render also writes {apart_from_blenders(output_folder(scene), scene) / output_name(scene)}.exr",
             "INFO",
         )
 

@@ -16,6 +16,18 @@ from ..tof_restir_addon.sensor.preset_format import in_nanoseconds
 from ..tof_restir_addon.sensor.sources import SOURCES
 from .common import EnginePanel, paragraph
 
+_MOST_ROWS = 16
+#: Settings that do nothing unless one of some others is on.
+_NEEDS = {
+    "intrinsics_resolution": ("use_intrinsics",),
+    "lens_model": ("use_intrinsics",),
+    "stray_radius": ("stray_light",),
+    "profile_order": ("use_profile_deg",),
+    "pulse_step_m": ("use_pulse_table",),
+    "gate_step_m": ("use_gate_table",),
+    "zones": ("use_zone_gains", "use_zone_offsets_m", "use_zone_bin_widths_m", "crosstalk"),
+}
+
 
 def _draw_setting(layout: Any, group: Any, name: str) -> None:
     declaration = SENSOR_SETTINGS[name]
@@ -24,10 +36,17 @@ def _draw_setting(layout: Any, group: Any, name: str) -> None:
         layout.prop(group, use_flag(name))
         if not getattr(group, use_flag(name)):
             return
-    if declaration.size != ANY_LENGTH:
+    if declaration.size != ANY_LENGTH and not declaration.item_labels:
         layout.prop(group, shown)
         return
     column = layout.column(align=True)
+    if declaration.item_labels:
+        for index, label in enumerate(declaration.item_labels):
+            column.prop(group, shown, index=index, text=label)
+        return
+    if (count := 1 + len(getattr(group, more_values(name)))) > _MOST_ROWS and declaration.optional:
+        column.label(text=f"{count} values, from a preset")
+        return
     for index, item in enumerate([group, *getattr(group, more_values(name))]):
         row = column.row(align=True)
         row.prop(item, shown, **({"text": " "} if index else {}))
@@ -37,15 +56,23 @@ def _draw_setting(layout: Any, group: Any, name: str) -> None:
         button.setting = name
         if index:
             button.index = index - 1
-        else:
+        elif not declaration.optional:
             button.step = getattr(group, name.replace("center", "width")) if name.startswith("center") else 20.0
 
 
 def _draw_table(layout: Any, group: Any, table: str, without: tuple[str, ...] = ()) -> None:
     """The settings of a preset's table that apply."""
     for name, declaration in applying(group.source, group.measurement, group.detector).items():
-        if declaration.table == table and name not in without:
+        if declaration.table == table and not declaration.panel and name not in without:
             _draw_setting(layout, group, name)
+
+
+def _settings_in(panel: str, group: Any) -> list[str]:
+    return [
+        name
+        for name, declaration in applying(group.source, group.measurement, group.detector).items()
+        if declaration.panel == panel and (name not in _NEEDS or any(getattr(group, other) for other in _NEEDS[name]))
+    ]
 
 
 class _CameraPanel(EnginePanel):
@@ -105,6 +132,7 @@ class TOF_RESTIR_PT_source(_CameraPanel, bpy.types.Panel):
         if not MEASUREMENTS[group.measurement].is_doppler:
             layout.prop(group, "wavelength_nm")
         layout.prop(group, "channel")
+        layout.prop(group, "scene_ambient")
 
 
 class TOF_RESTIR_PT_detector(_CameraPanel, bpy.types.Panel):
@@ -126,6 +154,47 @@ class TOF_RESTIR_PT_optics(_CameraPanel, bpy.types.Panel):
         _draw_table(self.split_layout(), context.camera.tof_restir, "camera")
 
 
+class _DetailPanel(_CameraPanel):
+    """The settings that name this panel, where any of them applies."""
+
+    bl_parent_id = "TOF_RESTIR_PT_sensor"
+    bl_options = {"DEFAULT_CLOSED"}
+    holds = ""
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return super().poll(context) and bool(_settings_in(cls.holds, context.camera.tof_restir))
+
+    def draw(self, context: Any) -> None:
+        layout, group = self.split_layout(), context.camera.tof_restir
+        for name in _settings_in(self.holds, group):
+            _draw_setting(layout, group, name)
+
+
+class TOF_RESTIR_PT_profile(_DetailPanel, bpy.types.Panel):
+    bl_label, bl_parent_id, holds = "Profile", "TOF_RESTIR_PT_source", "profile"
+
+
+class TOF_RESTIR_PT_lens(_DetailPanel, bpy.types.Panel):
+    bl_label, holds = "Calibrated Lens", "lens"
+
+    def draw(self, context: Any) -> None:
+        self.layout.operator("tof_restir.import_lens", icon="IMPORT")
+        _DetailPanel.draw(self, context)
+
+
+class TOF_RESTIR_PT_timing(_DetailPanel, bpy.types.Panel):
+    bl_label, holds = "Timing", "timing"
+
+
+class TOF_RESTIR_PT_pulse(_DetailPanel, bpy.types.Panel):
+    bl_label, holds = "Shape in Time", "pulse"
+
+
+class TOF_RESTIR_PT_zones(_DetailPanel, bpy.types.Panel):
+    bl_label, holds = "Zones", "zones"
+
+
 class TOF_RESTIR_PT_light(EnginePanel, bpy.types.Panel):
     bl_label = "ToF Pulse"
     bl_context = "data"
@@ -142,10 +211,12 @@ class TOF_RESTIR_PT_light(EnginePanel, bpy.types.Panel):
                 layout.prop(light, "spread")  # which only Cycles' own panels have
             elif light.type != "SUN":
                 layout.prop(light.tof_restir, "use_radius")
-        if camera and camera.type == "CAMERA" and not SOURCES[camera.data.tof_restir.source].uses_scene_lights:
-            paragraph(layout, "Unused: the sensor has its own source", "INFO")
+        sensor = camera.data.tof_restir if camera and camera.type == "CAMERA" else None
+        role = "Ambient light only" if sensor and sensor.scene_ambient else "Unused"
+        if sensor and not SOURCES[sensor.source].uses_scene_lights:
+            paragraph(layout, f"{role}: the sensor has its own source", "INFO")
         elif light.type == "SUN" and not light.tof_restir.is_laser:
-            paragraph(layout, "Unused: sunlight has no path length", "INFO")
+            paragraph(layout, f"{role}: sunlight has no path length", "INFO")
 
 
 class TOF_RESTIR_PT_material(EnginePanel, bpy.types.Panel):
@@ -172,6 +243,11 @@ CLASSES = (
     TOF_RESTIR_PT_source,
     TOF_RESTIR_PT_detector,
     TOF_RESTIR_PT_optics,
+    TOF_RESTIR_PT_profile,
+    TOF_RESTIR_PT_lens,
+    TOF_RESTIR_PT_timing,
+    TOF_RESTIR_PT_pulse,
+    TOF_RESTIR_PT_zones,
     TOF_RESTIR_PT_light,
     TOF_RESTIR_PT_material,
 )

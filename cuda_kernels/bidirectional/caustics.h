@@ -29,11 +29,13 @@ DEVICE void view_caustic(const CausticJob &job, uint index)
 
     const BsdfValue there =
         is_plain(light) ? BsdfValue{light.diffuse * (1.0f / PI), 0.0f} : evaluate(vertex.bsdf, origin.toward);
-    const float pixel_pdf = radiance_per_intensity(scene.camera, seen, line.distance) * landing;
+    const float pixel_pdf = radiance_per_intensity(scene.camera, seen) * landing;
     const float all = caustic_light_paths(job.pool, job.paths) +
                       mis_sum(light.mis, pixel_pdf, there.pdf * camera_survival(job.pool, vertex.bsdf));
-    const float value = light.value + segment_value<Constraint>(line, seen.start, vertex.point, 1.0f);
-    const float radiance = light.power * there.value * pixel_pdf * transmittance(scene, ray, true) / all;
+    const float value = light.value + segment_value<Constraint>(line, seen.start, vertex.point, 1.0f) +
+                        Constraint::of_delay(pixel_delay(scene.camera, seen.pixel));
+    const float radiance =
+        light.power * there.value * pixel_pdf * transmittance(scene, ray, RAY_CAMERA) / all;
     uint *lists = job.lists + index % job.film.copies * job.film.pixels;
     if (is_positive_finite(radiance))
         job.splats[index] = {Constraint::settle(scene, value), radiance,

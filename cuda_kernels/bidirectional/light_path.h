@@ -200,7 +200,7 @@ DEVICE bool extend_light_path(const Scene &scene, const LightPool &pool, LightWa
     if (!(step.weight > 0.0f)) return false;
     const Point from = walk.vertex.point;
     const Hit hit = intersect_visible(scene, {lift(from, step.direction), step.direction, 0.0f, FAR},
-                                      seeded_bits(walk.seed, walk.bounces, DIMENSION_CUTOUT), false);
+                                      seeded_bits(walk.seed, walk.bounces, DIMENSION_CUTOUT), 0);
     if (!is_hit(hit)) return false;
     const Segment line = arrive_along<Constraint>(scene, hit, from.position, step.direction, walk.vertex);
     const float landing = dot(walk.vertex.bsdf.geometric, walk.vertex.bsdf.wo);

@@ -17,7 +17,7 @@ struct Branches {
 
 // What stays the same while a chain is aimed. With `cutout_key`, so does which cutouts are there.
 struct ChainEnd {
-    Vec3 velocity, spin;
+    Vec3 velocity;
     Vec3 normal;
     float margin;
     float index, clip_start;
@@ -27,8 +27,8 @@ struct ChainEnd {
 
 DEVICE ChainEnd emitter_end(const Emitter &emitter, uint cutout_key)
 {
-    return {emitter.velocity,    {},         emitter.normal, emitter.margin, emitter.index, 0.0f,
-            root_image(emitter), cutout_key, false};
+    return {emitter.velocity,    emitter.normal, emitter.margin, emitter.index, 0.0f,
+            root_image(emitter), cutout_key,     false};
 }
 
 struct Chain {
@@ -42,11 +42,11 @@ struct Chain {
     bool is_off_glass; // glass has reflected it
 };
 
-GPU_CALL void start_chain(const ChainEnd &end, const Fan &fan, Vec2 q, Chain &chain)
+GPU_CALL void start_chain(const Scene &scene, const ChainEnd &end, const Fan &fan, Vec2 q, Chain &chain)
 {
     chain.ray = ray_in(fan, q);
-    chain.point = {chain.ray.origin, end.velocity + cross(end.spin, chain.ray.origin - fan.origin),
-                   end.normal, end.margin};
+    chain.point = {chain.ray.origin, end.velocity, end.normal, end.margin};
+    if (fan.is_parallel) chain.point = camera_point(scene.camera, chain.ray.origin - fan.origin);
     chain.values = {0.0f, 0.0f};
     chain.passed = chain.dimming = 1.0f;
     chain.eta = end.index;
@@ -104,16 +104,24 @@ DEVICE float chain_source_pdf(float pdf, uint image) { return image == NONE ? 64
 DEVICE float chain_clip(const Scene &scene, const ChainEnd &end, const Chain &chain)
 {
     return end.is_camera && chain.branches.count == 0
-               ? end.clip_start / dot(chain.ray.direction, scene.camera.forward)
+               ? end.clip_start * clip_scale(scene.camera, chain.ray.direction)
                : 0.0f;
+}
+
+DEVICE uint chain_kind(const ChainEnd &end, const Chain &chain)
+{
+    if (!end.is_camera) return 0;
+    return !chain.branches.count                               ? RAY_CAMERA
+           : chain.branches.refracts(chain.branches.count - 1) ? RAY_TRANSMISSION
+                                                               : RAY_GLOSSY;
 }
 
 DEVICE Hit next_hit(const Scene &scene, const ChainEnd &end, const Chain &chain)
 {
     const Vec3 direction = chain.ray.direction;
-    return intersect_visible(
-        scene, {lift(chain.point, direction), direction, chain_clip(scene, end, chain), FAR},
-        combine(end.cutout_key, chain.branches.count), end.is_camera && chain.branches.count == 0);
+    return intersect_visible(scene,
+                             {lift(chain.point, direction), direction, chain_clip(scene, end, chain), FAR},
+                             combine(end.cutout_key, chain.branches.count), chain_kind(end, chain));
 }
 
 GPU_CALL void move_to(const Scene &scene, Vertex &vertex, Chain &chain)
@@ -163,7 +171,7 @@ DEVICE_CALL bool cross_interface(const Scene &scene, const Interface &face, bool
 // Traces the aim's present ray by the shot's branches.
 DEVICE bool shoot(const Scene &scene, Shot &shot)
 {
-    start_chain(shot.end, shot.aim.fan, shot.aim.q, shot.chain);
+    start_chain(scene, shot.end, shot.aim.fan, shot.aim.q, shot.chain);
     while (shot.chain.branches.count < shot.branches.count)
         if (!reach_interface(scene, shot) ||
             !cross_interface(scene, shot.face, shot.branches.refracts(shot.chain.branches.count), shot.chain))
@@ -192,6 +200,5 @@ DEVICE float passed_to(const Scene &scene, const Shot &shot, const Point &target
     const Chain &chain = shot.chain;
     Ray ray = ray_between(chain.point, target);
     ray.start = chain_clip(scene, shot.end, chain) / shot.aim.miss.reach;
-    return chain.passed * chain.dimming *
-           transmittance(scene, ray, shot.end.is_camera && chain.branches.count == 0);
+    return chain.passed * chain.dimming * transmittance(scene, ray, chain_kind(shot.end, chain));
 }

@@ -126,7 +126,7 @@ DEVICE bool light_by_fixed_seed(const Scene &scene, ChainSearch &search)
 {
     if (!scene.caustics.has_curves) return false;
     if (search.view_branches.count && search.view_branches.count <= search.seeds.most_bounces) {
-        seed_with(search.shot, search.seeds.near);
+        seed_with(scene, search.shot, search.seeds.near);
         search.shot.branches = search.view_branches;
     } else {
         seed_straight(scene, search.seeds, search.shot);
@@ -153,7 +153,9 @@ DEVICE bool light_by_random_seed(const Scene &scene, ChainSearch &search)
 GPU_CALL void start_search(const Scene &scene, ChainSearch &search)
 {
     const Emitter &emitter = *search.emitter;
-    search.seeds.most_bounces = smaller(search.seeds.most_bounces, MAX_CHAIN);
+    // Light that casts no shadows has passed all glass already.
+    search.seeds.most_bounces =
+        emitter.rules & RAY_SHADOW ? 0 : smaller(search.seeds.most_bounces, MAX_CHAIN);
     const Vec3 camera = scene.camera.position;
     if (scene.camera.orthographic ||
         4.0f * length(emitter.position - camera) > length(search.receiver.position - camera))

@@ -36,18 +36,18 @@ struct Seeds {
     Random random;
 };
 
-GPU_CALL void seed_with(Shot &shot, Vec3 direction)
+GPU_CALL void seed_with(const Scene &scene, Shot &shot, Vec3 direction)
 {
     shot.aim.fan = fan_around(shot.aim.fan.origin, direction);
     shot.aim.start({0.0f, 0.0f});
     shot.branches = {0, 0};
-    start_chain(shot.end, shot.aim.fan, shot.aim.q, shot.chain);
+    start_chain(scene, shot.end, shot.aim.fan, shot.aim.q, shot.chain);
 }
 
 // The straight line to the target, refracted by all that is in its way.
 DEVICE void seed_straight(const Scene &scene, const Seeds &seeds, Shot &shot)
 {
-    seed_with(shot, normalize(shot.aim.target - shot.aim.fan.origin));
+    seed_with(scene, shot, normalize(shot.aim.target - shot.aim.fan.origin));
     Chain &chain = shot.chain;
     while (chain.branches.count < seeds.most_bounces && reach_interface(scene, shot) &&
            dot(shot.aim.target - chain.point.position, shot.face.vertex.bsdf.geometric) <
@@ -79,7 +79,7 @@ GPU_CALL bool extend_seed(const Scene &scene, Seeds &seeds, Shot &shot)
 
 DEVICE void seed_at_random(const Scene &scene, Seeds &seeds, Shot &shot)
 {
-    seed_with(shot, draw_seed_direction(scene, shot.aim.fan.origin, seeds));
+    seed_with(scene, shot, draw_seed_direction(scene, shot.aim.fan.origin, seeds));
     while (reach_interface(scene, shot) && extend_seed(scene, seeds, shot)) {
     }
 }
@@ -89,12 +89,18 @@ DEVICE bool find_root(const Scene &scene, Shot &shot)
     return shot.branches.count && solve_chain(scene, shot);
 }
 
+DEVICE void give_up_trials(const Scene &scene)
+{
+    if (scene.caustics.gave_up) exchange(scene.caustics.gave_up, 1);
+}
+
 DEVICE uint trials_to_find(const Scene &scene, const Root &root, Seeds &seeds, Shot &shot)
 {
     for (shot.trials = 1; shot.trials < MAX_TRIALS; ++shot.trials) {
         seed_at_random(scene, seeds, shot);
         if (shot.branches == root.branches && find_root(scene, shot) && is_same_root(root_of(shot), root))
-            break;
+            return shot.trials;
     }
+    give_up_trials(scene);
     return shot.trials;
 }

@@ -59,7 +59,7 @@ DEVICE void survey_casters(const SurveyJob &job, uint item)
     Shot shot;
     shot.end = emitter_end(emitter, item);
     shot.aim.fan = fan_around(emitter.position, direction);
-    start_chain(shot.end, shot.aim.fan, {0.0f, 0.0f}, shot.chain);
+    start_chain(scene, shot.end, shot.aim.fan, {0.0f, 0.0f}, shot.chain);
     for (uint depth = 0;; ++depth) {
         const bool is_smooth = reach_interface(scene, shot);
         if (depth > 0)

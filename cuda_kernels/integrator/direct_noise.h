@@ -56,7 +56,7 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
                         0.0f) +
                       (emitter.image_count ? lead_to(scene, emitter, vertex.point.position) : 0.0f);
         const auto value_at = [&](const Point &point) {
-            return Constraint::of_beam(emitter) + glass +
+            return Constraint::of_beam(emitter) + glass + Constraint::of_delay(pixel_delay(camera, pixel)) +
                    segment_value<Constraint>(segment_between(eye.position, point.position), eye, point,
                                              camera.index) +
                    segment_value<Constraint>(segment_between(point.position, emitter.position), point,

@@ -11,9 +11,10 @@ struct FilmPath {
     PathSeed seed;
     Random random;
 
+    METHOD float delay() const { return pixel_delay(scene.camera, site.pixel); }
     METHOD float value_of(PathValues values) const
     {
-        return job.is_velocity ? PathVelocity::settle(scene, values.velocity) : values.length;
+        return job.is_velocity ? PathVelocity::settle(scene, values.velocity) : values.length + delay();
     }
     METHOD bool records(PathValues values) const
     {
@@ -69,7 +70,7 @@ DEVICE_CALL bool face_point(const FilmPath &path, Vec3 point, float lead, float 
     detour = {dot(line, ray.direction), length(cross(line, ray.direction))};
     detour.start = fmaxf(start, detour.distance_at((path.scene.blind_length - lead) / index));
     detour.end = fminf(end, ray.spans.end);
-    ray.gates = {path.is_gated() ? &path.job.windows : nullptr, lead, index, 0.0f};
+    ray.gates = {path.is_gated() ? &path.job.windows : nullptr, lead + path.delay(), index, 0.0f};
     return prepare_distances(path.scene, ray.spans, ray.sampler);
 }
 
@@ -96,7 +97,7 @@ GPU_CALL void light_from_beam(const Scene &scene, const Emitter &beam, const Sca
 {
     point = beam;
     point.position = beam.position + drawn.distance * beam.axis;
-    point.velocity = scene.media[drawn.medium].velocity;
+    point.velocity = scene.media[drawn.medium].velocity + chirp_flow(scene.camera, point.position);
     point.medium = drawn.medium;
     point.strength = beam.strength * drawn.weight / beam.chance;
     const PathValues values =

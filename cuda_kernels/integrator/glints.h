@@ -15,6 +15,8 @@ struct GlintSearch {
     Chain chain;  // the pixel's own ray, so far
     float weight; // 1 / the chance of having come here
     Vec2 q, root;
+    Vec2 pixel_size; // in the fan's coordinates, at most
+    float pixel_area;
     PathValues values;
     float radiance;
     Shot shot;
@@ -22,17 +24,32 @@ struct GlintSearch {
     uint beam_point_count, target; // that counts them, and then the emitters
 };
 
-DEVICE Vec2 fan_coordinates(const Camera &camera, uint pixel, Vec2 within)
+// A pinhole's fan has the image's coordinates. Behind another lens, each ray has a fan around itself.
+DEVICE_CALL Vec2 fan_coordinates(const FilmPath &path, const Fan &fan, Vec2 within)
 {
-    return {camera.corner.x + (pixel % camera.width + within.x) * camera.pixel_size.x,
-            camera.corner.y - (pixel / camera.width + within.y) * camera.pixel_size.y};
+    const Camera &camera = path.scene.camera;
+    if (!camera.lens.kind) return image_position(camera, path.site.pixel, within);
+    const Ray ray = camera_ray(camera, path.site.pixel, within).ray;
+    if (ray.end < 0.0f) return {};
+    return (1.0f / fmaxf(dot(ray.direction, fan.forward), 1e-3f)) *
+           Vec2{dot(ray.direction, fan.across[0]), dot(ray.direction, fan.across[1])};
 }
 
-DEVICE bool is_in_pixel(const Camera &camera, uint pixel, Vec2 q)
+// The pixel's area in the fan's coordinates at `q`, or 0 if that lies in another pixel.
+DEVICE_CALL float pixel_area_at(const FilmPath &path, const Fan &fan, Vec2 q)
 {
-    const Vec2 offset = q - fan_coordinates(camera, pixel, {-EDGE_SHIFT_PX, -EDGE_SHIFT_PX});
-    return offset.x >= 0.0f && offset.x < camera.pixel_size.x && offset.y <= 0.0f &&
-           offset.y > -camera.pixel_size.y;
+    const Camera &camera = path.scene.camera;
+    Imaged image = {q, 1.0f};
+    if (camera.lens.kind) {
+        image =
+            lens_image(camera.lens, view_frame(camera).to_local(normalize(fan.through(q))), camera.corner.x);
+        image.density *= solid_angle_at(q);
+    }
+    const Vec2 offset =
+        image.position - image_position(camera, path.site.pixel, {-EDGE_SHIFT_PX, -EDGE_SHIFT_PX});
+    const bool is_inside = image.density > 0.0f && offset.x >= 0.0f && offset.x < camera.pixel_size.x &&
+                           offset.y <= 0.0f && offset.y > -camera.pixel_size.y;
+    return is_inside ? camera.pixel_size.x * camera.pixel_size.y / image.density : 0.0f;
 }
 
 // The pyramid around a ray that holds all of its pixel, wherever in the pixel the ray is.
@@ -54,20 +71,19 @@ struct Pyramid {
     }
 };
 
-DEVICE Pyramid pyramid_around(const Camera &camera, const RayDifferential &ray)
+DEVICE Pyramid pyramid_around(Vec2 pixel_size, const RayDifferential &ray)
 {
     const auto across = [&](const Vec3(&change)[2]) {
-        return 1.05f * (camera.pixel_size.x * length(change[0]) + camera.pixel_size.y * length(change[1]));
+        return 1.05f * (pixel_size.x * length(change[0]) + pixel_size.y * length(change[1]));
     };
     return {ray.origin, frame_around(ray.direction), across(ray.d_origin), across(ray.d_direction)};
 }
 
 // The part of a line, as far as `end`, that lies in the pyramid.
-DEVICE_CALL Vec2 part_near(const Camera &camera, const RayDifferential &ray, Vec3 start, Vec3 direction,
-                           float end)
+DEVICE_CALL Vec2 part_near(Vec2 pixel_size, const RayDifferential &ray, Vec3 start, Vec3 direction, float end)
 {
     Vec2 part = {0.0f, end};
-    pyramid_around(camera, ray).for_each_side(start, direction, [&](float a, float b) {
+    pyramid_around(pixel_size, ray).for_each_side(start, direction, [&](float a, float b) {
         if (b > 0.0f) part.x = fmaxf(part.x, -a / b);
         if (b < 0.0f) part.y = fminf(part.y, -a / b);
         if (b == 0.0f && a < 0.0f) part.y = -1.0f;
@@ -75,32 +91,32 @@ DEVICE_CALL Vec2 part_near(const Camera &camera, const RayDifferential &ray, Vec
     return part;
 }
 
-DEVICE bool passes_near(const Camera &camera, const RayDifferential &ray, Vec3 point)
+DEVICE bool passes_near(Vec2 pixel_size, const RayDifferential &ray, Vec3 point)
 {
-    return part_near(camera, ray, point, {}, 1.0f).y > 0.0f;
+    return part_near(pixel_size, ray, point, {}, 1.0f).y > 0.0f;
 }
 
-// Whether the ray at `q` leads to a root in the pixel. The shot then holds it.
-DEVICE bool finds_glint(const FilmPath &path, Vec2 q, Shot &shot)
+// As `pixel_area_at`, for the root that the ray at `q` leads to. The shot then holds it.
+DEVICE float find_glint(const FilmPath &path, Vec2 q, Shot &shot)
 {
     shot.aim.start(q);
-    return solve_chain(path.scene, shot) &&
-           is_in_pixel(path.scene.camera, path.site.pixel, shot.aim.q + shot.aim.miss.step);
+    return solve_chain(path.scene, shot) ? pixel_area_at(path, shot.aim.fan, shot.aim.q + shot.aim.miss.step)
+                                         : 0.0f;
 }
 
 DEVICE uint trials_to_find_glint(FilmPath &path, GlintSearch &search)
 {
     constexpr uint MOST_TRIALS = 256;
-    const Camera &camera = path.scene.camera;
     Shot &shot = search.shot;
     search.root = shot.aim.q + shot.aim.miss.step;
     for (shot.trials = 1; shot.trials < MOST_TRIALS; ++shot.trials) {
-        shot.aim.q = fan_coordinates(camera, path.site.pixel, {path.random.next(), path.random.next()});
-        if (shoot(path.scene, shot) && passes_near(camera, shot.chain.ray, shot.aim.target) &&
-            finds_glint(path, shot.aim.q, shot) &&
-            length(shot.aim.q + shot.aim.miss.step - search.root) < 0.1f * camera.pixel_size.x + 2e-5f)
-            break;
+        shot.aim.q = fan_coordinates(path, shot.aim.fan, {path.random.next(), path.random.next()});
+        if (shoot(path.scene, shot) && passes_near(search.pixel_size, shot.chain.ray, shot.aim.target) &&
+            find_glint(path, shot.aim.q, shot) > 0.0f &&
+            length(shot.aim.q + shot.aim.miss.step - search.root) < 0.1f * search.pixel_size.x + 2e-5f)
+            return shot.trials;
     }
+    give_up_trials(path.scene);
     return shot.trials;
 }
 
@@ -111,12 +127,13 @@ DEVICE void view_point(FilmPath &path, const Emitter &emitter, GlintSearch &sear
     Shot &shot = search.shot;
     shot.branches = search.chain.branches;
     shot.aim.target = emitter.position;
-    if (!finds_glint(path, search.q, shot)) return;
+    search.pixel_area = find_glint(path, search.q, shot);
+    if (search.pixel_area == 0.0f) return;
     search.values = values_to(shot, emitter_point(emitter)) + beam_values(emitter);
     if (!path.records(search.values)) return;
     float &radiance = search.radiance;
     radiance = search.weight * emission(scene, emitter, -shot.chain.ray.direction, shot.chain.eta).intensity /
-               (shot.aim.miss.area * scene.camera.pixel_size.x * scene.camera.pixel_size.y);
+               (shot.aim.miss.area * search.pixel_area);
     if (radiance > 0.0f) radiance *= passed_to(scene, shot, emitter_point(emitter));
     if (radiance > 0.0f && shot.branches.count) radiance *= trials_to_find_glint(path, search);
     add_light(path, search.values, shot.branches.count + (emitter.kind == EMITTER_BEAM), radiance);
@@ -149,12 +166,15 @@ DEVICE_CALL void view_area(FilmPath &path, const Emitter &emitter, const GlintSe
     const float radiance =
         meet_area(emitter, chain.ray, distance) * index_gain(path.scene, emitter, chain.eta);
     if (!(radiance > 0.0f && distance > 0.0f)) return;
-    const Point point = free_point(chain.ray.origin + distance * chain.ray.direction, emitter.velocity);
+    const Vec3 position = chain.ray.origin + distance * chain.ray.direction;
+    const Point point =
+        free_point(position, emitter.velocity + emitter.chirp * (emitter.position - position));
     const float passed =
-        search.weight * chain.passed * chain.dimming * transmittance(path.scene, chain.point, point);
+        search.weight * chain.passed * chain.dimming *
+        transmittance(path.scene, ray_between(chain.point, point), chain_kind(search.shot.end, chain));
     add_light(path,
               chain.values + segment_values({chain.ray.direction, distance}, chain.point, point, chain.eta),
-              chain.branches.count, passed * radiance);
+              larger(chain.branches.count, 1), passed * radiance);
 }
 
 DEVICE_CALL void draw_beam_points(FilmPath &path, GlintSearch &search)
@@ -162,7 +182,7 @@ DEVICE_CALL void draw_beam_points(FilmPath &path, GlintSearch &search)
     const Chain &chain = search.chain;
     LitRay ray;
     const Emitter &beam = pick_beam(path, ray);
-    const Vec2 part = part_near(path.scene.camera, chain.ray, beam.position, beam.axis, beam.extent);
+    const Vec2 part = part_near(search.pixel_size, chain.ray, beam.position, beam.axis, beam.extent);
     if (!face_point(path, chain.ray.origin, beam.beam_length + chain.values.length, beam.index, part.x,
                     part.y, ray))
         return;
@@ -176,10 +196,12 @@ DEVICE_CALL void draw_beam_points(FilmPath &path, GlintSearch &search)
 DEVICE_CALL const Emitter *next_target(const Scene &scene, GlintSearch &search)
 {
     if (search.target < search.beam_point_count) return search.beam_points + search.target++;
-    while (search.chain.branches.count && search.target - search.beam_point_count < scene.emitter_count) {
+    const uint kind = chain_kind(search.shot.end, search.chain);
+    while (search.target - search.beam_point_count < scene.emitter_count) {
         const Emitter &emitter = scene.emitters[search.target++ - search.beam_point_count];
+        if (kind == RAY_CAMERA ? !emitter.is_seen : emitter.rules & kind) continue;
         if (emitter.is_headlight && search.chain.is_off_glass) continue;
-        if (emitter.radius > 0.0f || passes_near(scene.camera, search.chain.ray, emitter.position))
+        if (emitter.radius > 0.0f || passes_near(search.pixel_size, search.chain.ray, emitter.position))
             return &emitter;
     }
     return nullptr;
@@ -211,23 +233,40 @@ DEVICE_CALL bool take_branch(FilmPath &path, const GlintSearch &search, bool ref
     return path.random.next() < survival;
 }
 
-GPU_CALL void start_glint_search(FilmPath &path, GlintSearch &search, Fork &first)
+// False where the lens shows nothing.
+DEVICE_CALL bool open_fan_behind_lens(const FilmPath &path, GlintSearch &search)
+{
+    const Ray ray = camera_ray(path.scene.camera, path.site.pixel, seeded_direction(path.seed, 0)).ray;
+    search.shot.aim.fan = fan_around(ray.origin, ray.direction);
+    search.q = search.pixel_size = {};
+    ROLLED
+    for (uint i = 0; i < 9; ++i) {
+        const float reach =
+            2.0f * length(fan_coordinates(path, search.shot.aim.fan, {0.5f * (i % 3), 0.5f * (i / 3)}));
+        search.pixel_size.x = search.pixel_size.y = fmaxf(search.pixel_size.x, reach);
+    }
+    return ray.end >= 0.0f;
+}
+
+GPU_CALL bool start_glint_search(FilmPath &path, GlintSearch &search, Fork &first)
 {
     const Camera &camera = path.scene.camera;
     Shot &shot = search.shot;
-    shot.end = {camera.velocity,    camera.spin, {}, 0.0f, camera.index, camera.clip_start, NONE,
-                path.random.bits(), true};
+    shot.end = {camera.velocity, {}, 0.0f, camera.index, camera.clip_start, NONE, path.random.bits(), true};
     shot.aim.fan = {camera.position, camera.forward, {camera.right, camera.up}, camera.orthographic != 0};
-    search.q = fan_coordinates(camera, path.site.pixel, seeded_direction(path.seed, 0));
-    start_chain(shot.end, shot.aim.fan, search.q, first.chain);
+    search.q = image_position(camera, path.site.pixel, seeded_direction(path.seed, 0));
+    search.pixel_size = camera.pixel_size;
+    if (camera.lens.kind && !open_fan_behind_lens(path, search)) return false;
+    start_chain(path.scene, shot.end, shot.aim.fan, search.q, first.chain);
     first.weight = 1.0f;
+    return true;
 }
 
 DEVICE void trace_glints(FilmPath &path)
 {
     GlintSearch search;
     Fork forks[MAX_CHAIN + 1];
-    start_glint_search(path, search, forks[0]);
+    if (!start_glint_search(path, search, forks[0])) return;
     const uint most = path.scene.caustics.caster_count ? smaller(path.job.max_bounces, MAX_CHAIN) : 0;
     for (uint waiting = 1; waiting;) {
         search.chain = forks[--waiting].chain;

@@ -4,6 +4,7 @@
 // first scattering. A laser's beam lights every vertex from a point drawn on the beam.
 #pragma once
 #include "integrator/film_path.h"
+#include "lights/linking.h"
 
 // A vertex on a surface or, with a medium, in it. Its BSDF then has only wo.
 struct MediumVertex {
@@ -38,6 +39,7 @@ struct MediumWalk {
     const Emitter *emitter; // for the vertex and the ray from it; null without any
     Emitter placed;
     float ray_start;
+    uint ray_kind;
     float importance; // the throughput for Russian roulette, without the first surface and the aiming
     LitRay ray;
     Hit hit;    // of the ray
@@ -55,6 +57,13 @@ DEVICE_CALL BsdfValue evaluate_at(const Scene &scene, const MediumVertex &at, Ve
     const float density =
         density_about(scene.media[at.medium].phase, EVEN_IN_SOLID_ANGLE, -at.vertex.bsdf.wo, wi);
     return {density, density};
+}
+
+DEVICE float lit_value_at(const Scene &scene, const Emitter &emitter, const MediumVertex &at, Vec3 wi)
+{
+    const float lit =
+        at.medium == NONE ? lit_share(scene, emitter, at.vertex, wi) : !(emitter.rules & RAY_VOLUME);
+    return lit * evaluate_at(scene, at, wi).value;
 }
 
 DEVICE float eta_towards(const MediumVertex &at, Vec3 wi)
@@ -82,10 +91,10 @@ DEVICE_CALL void light_straight(FilmPath &path, const MediumVertex &at, const Em
     const PathValues values =
         at.values + segment_values(line, at.vertex.point, emitter_point(emitter), eta) + beam_values(emitter);
     if (!path.records(values)) return;
-    float radiance = at.throughput * evaluate_at(scene, at, line.direction).value /
+    float radiance = at.throughput * lit_value_at(scene, emitter, at, line.direction) /
                      (square(line.distance) * chance_of(emitter) * chance);
     if (radiance > 0.0f) radiance *= emission(scene, emitter, -line.direction, eta).intensity;
-    if (radiance > 0.0f) radiance *= transmittance(scene, at.vertex.point, emitter_point(emitter));
+    if (radiance > 0.0f) radiance *= light_transmittance(scene, at.vertex.point, emitter);
     add_light(path, values, bounces_from(at, emitter), radiance);
 }
 
@@ -96,7 +105,8 @@ GPU_CALL void add_chain_light(FilmPath &path, const MediumVertex &at, const Chai
     add_light(path, at.values + light.values, bounces_from(at, *search.emitter) + light.bounces,
               at.throughput * light.irradiance *
                   square(optical_index(at.eta) / optical_index(eta_towards(at, light.direction))) /
-                  chance_of(*search.emitter) * evaluate_at(path.scene, at, light.direction).value);
+                  chance_of(*search.emitter) *
+                  lit_value_at(path.scene, *search.emitter, at, light.direction));
 }
 
 GPU_CALL void start_chain_search(FilmPath &path, const MediumWalk &walk, ChainSearch &search)
@@ -109,7 +119,7 @@ GPU_CALL void start_chain_search(FilmPath &path, const MediumWalk &walk, ChainSe
     search.side = {};
     search.eta = at.eta;
     search.seeds.most_bounces = path.job.max_bounces - bounces_from(at, *emitter);
-    search.shortest = takes_any ? 0.0f : path.job.windows.low - 1.0001f * at.values.length;
+    search.shortest = takes_any ? 0.0f : path.job.windows.low - 1.0001f * (at.values.length + path.delay());
     search.longest = takes_any ? FAR : path.job.windows.high - 0.9999f * at.values.length;
     search.is_first = !walk.has_spread;
     search.light_paths = 0.0f;
@@ -138,8 +148,9 @@ GPU_CALL void scatter_at(const Scene &scene, const MediumWalk &walk, const Scatt
 {
     const MediumVertex &from = walk.at;
     const LitRay &ray = walk.ray;
+    const Vec3 position = ray.origin + drawn.distance * ray.direction;
     const Point point =
-        free_point(ray.origin + drawn.distance * ray.direction, scene.media[drawn.medium].velocity);
+        free_point(position, scene.media[drawn.medium].velocity + chirp_flow(scene.camera, position));
     to.values =
         from.values + segment_values({ray.direction, drawn.distance}, from.vertex.point, point, from.eta);
     to.throughput = from.throughput * drawn.weight;

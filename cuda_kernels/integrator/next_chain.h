@@ -51,7 +51,10 @@ GPU_CALL void add_chain_light(ChainConnection &connection)
     const CameraPath &path = connection.path;
     const Walk &walk = path.walk;
     const ChainLight &light = connection.search.light;
-    const BsdfValue scattered = evaluate(walk.vertex.bsdf, light.direction);
+    const float lit =
+        lit_share(connection.collector.scene, *connection.search.emitter, walk.vertex, light.direction);
+    BsdfValue scattered = evaluate(walk.vertex.bsdf, light.direction);
+    scattered.value *= lit;
     if (!(scattered.value > 0.0f)) return;
     const float value = walk.value + light.values.pick(connection.is_velocity);
     const float beyond = optical_index(walk.eta * relative_eta(walk.vertex.bsdf, light.direction));

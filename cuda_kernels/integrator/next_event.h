@@ -5,6 +5,7 @@
 // The latter two cover only paths that reflect at both vertices, in air.
 #pragma once
 #include "bidirectional/camera_path.h"
+#include "lights/linking.h"
 #include "restir/ellipsoidal.h"
 #include "restir/initial_ris.h"
 
@@ -37,6 +38,7 @@ GPU_CALL bool is_lit(const Collector &collector, Candidate &candidate)
     candidate.value = Constraint::settle(scene, candidate.approach.value + segment.value);
     if (!collector.wants(candidate.value, candidate.reconnects())) return false;
     candidate.light = direct_light(scene, candidate.last, emitter, segment);
+    candidate.light.radiance *= lit_share(scene, emitter, candidate.last, candidate.direction);
     return candidate.light.radiance > 0.0f;
 }
 
@@ -45,7 +47,7 @@ template <class Constraint>
 DEVICE float light_passed(const Collector &collector, Candidate &candidate)
 {
     if (!is_lit<Constraint>(collector, candidate)) return 0.0f;
-    return transmittance(collector.scene, candidate.last.point, emitter_point(*candidate.source));
+    return light_transmittance(collector.scene, candidate.last.point, *candidate.source);
 }
 
 // The density with which an ellipsoid gives the last vertex.

@@ -9,8 +9,7 @@
 DEVICE float pixel_pdf(const Camera &camera, const Walk &walk)
 {
     const Bsdf &bsdf = walk.vertex.bsdf;
-    return radiance_per_intensity(camera, project(camera, walk.vertex.point.position),
-                                  walk.arrival.distance) *
+    return radiance_per_intensity(camera, project(camera, walk.vertex.point.position)) *
            dot(bsdf.geometric, bsdf.wo);
 }
 

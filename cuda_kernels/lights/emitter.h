@@ -32,6 +32,7 @@ DEVICE_CALL void place_on_area(const Emitter &emitter, Vec2 u, Emitter &placed)
         placed.normal = sample_cap(u, -1.0f);
         placed.position = emitter.position + emitter.radius * placed.normal;
     }
+    placed.velocity = emitter.velocity + emitter.chirp * (emitter.position - placed.position);
 }
 
 // The emitter itself if it is a point, and else a copy in `room` that is one.
@@ -64,6 +65,21 @@ struct Emission {
     float pdf;       // of `sample_emission`
 };
 
+// In the space in which a cone is round.
+DEVICE Vec3 unstretched(const Emitter &emitter, Vec3 direction)
+{
+    return {dot(direction, emitter.across[0]), dot(direction, emitter.across[1]),
+            dot(direction, emitter.axis)};
+}
+
+DEVICE_CALL float flood_profile(const float *profile, const Emitter &emitter, Vec3 direction)
+{
+    const Vec3 round = unstretched(emitter, direction);
+    return look_up(profile, PROFILE_STEPS,
+                   angle_of(round.z, length(Vec2{round.x, round.y})) /
+                       angle_of(emitter.cos_cutoff, safe_sqrt(1.0f - square(emitter.cos_cutoff))));
+}
+
 // A lamp's intensity over its peak, as if all of it were at its centre.
 DEVICE float lamp_profile(const Emitter &emitter, Vec3 direction)
 {
@@ -72,8 +88,7 @@ DEVICE float lamp_profile(const Emitter &emitter, Vec3 direction)
     // Cycles narrows a panel's spread as a grid of slats would.
     if (emitter.kind == EMITTER_PANEL)
         return fmaxf(cosine - emitter.blend * length(cross(direction, emitter.axis)), 0.0f);
-    const Vec3 unstretched = {dot(direction, emitter.across[0]), dot(direction, emitter.across[1]), cosine};
-    const float inside = cosine / length(unstretched) - emitter.cos_cutoff;
+    const float inside = cosine / length(unstretched(emitter, direction)) - emitter.cos_cutoff;
     const float ramp = saturate_unit(inside / fmaxf(emitter.blend * (1.0f - emitter.cos_cutoff), 1e-12f));
     return square(ramp) * (3.0f - 2.0f * ramp);
 }
@@ -101,6 +116,7 @@ DEVICE Emission emission(const Scene &scene, const Emitter &emitter, Vec3 direct
         return {emitter.strength * scattered.value * index_gain(scene, emitter, eta), scattered.pdf};
     }
     float intensity = emitter.strength * lamp_profile(emitter, direction) * index_gain(scene, emitter, eta);
+    if (scene.profile) intensity *= flood_profile(scene.profile, emitter, direction);
     // A sphere shows a quarter of its area.
     if (emitter.radius > 0.0f && emitter.kind != EMITTER_PANEL)
         intensity *= 4.0f * fmaxf(dot(direction, emitter.normal), 0.0f);

@@ -150,10 +150,11 @@ DEVICE void splat_spots(const SpotJob &job, uint item)
         ray.start = scene.camera.clip_start / seen.depth;
         const float radiance =
             job.paths * emission(scene, spot, -line.direction, scene.camera.index).intensity *
-            radiance_per_intensity(scene.camera, seen, line.distance) * transmittance(scene, ray, true);
+            radiance_per_intensity(scene.camera, seen) * transmittance(scene, ray, RAY_CAMERA);
         if (!is_positive_finite(radiance)) continue;
         const float value = segment_value<Constraint>(line, seen.start, point, scene.camera.index) +
-                            Constraint::of_beam(spot);
+                            Constraint::of_beam(spot) +
+                            Constraint::of_delay(pixel_delay(scene.camera, seen.pixel));
         deposit(job.film, job.windows, {seen.pixel, 0}, Constraint::settle(scene, value), radiance, true);
         deposit_steady(job.film, {seen.pixel, 0}, radiance);
     }

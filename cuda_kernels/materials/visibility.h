@@ -12,9 +12,10 @@ GPU_CALL float opacity_at(const Scene &scene, const Hit &hit)
     return scene.has_cutouts ? saturate_unit(read_input(scene, hit, material_at(scene, hit).opacity)) : 1.0f;
 }
 
-DEVICE bool is_hidden(const Scene &scene, const Hit &hit, bool from_camera)
+DEVICE bool is_hidden(const Scene &scene, const Hit &hit, uint kinds)
 {
-    return from_camera && !scene.instances[hit.instance].seen_by_camera;
+    return (kinds == RAY_CAMERA && !scene.instances[hit.instance].seen_by_camera) ||
+           (scene.ray_rules && scene.ray_rules[hit.instance].hidden_from & kinds);
 }
 
 // The ray ends at the hit. It starts again just behind it.
@@ -38,10 +39,10 @@ DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
 }
 
 // Stops at each surface with a probability of its opacity; with a key of NONE, where that is at least half.
-DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, bool from_camera)
+DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, uint kinds)
 {
     return intersect_layers(scene, ray, [&](const Hit &hit, uint layer) {
-        return !is_hidden(scene, hit, from_camera) &&
+        return !is_hidden(scene, hit, kinds) &&
                (!scene.has_cutouts ||
                 opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer))));
     });
@@ -53,13 +54,13 @@ DEVICE Ray ray_between(const Point &from, const Point &to)
     return {origin, lift(to, from.position - to.position) - origin, 0.0f, 0.99999f};
 }
 
-DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, bool from_camera)
+DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, uint kinds)
 {
     if (!occluded(scene, ray)) return 1.0f;
-    if (!scene.has_cutouts && !from_camera) return 0.0f;
+    if (!scene.has_cutouts && kinds != RAY_CAMERA && !scene.ray_rules) return 0.0f;
     float passed = 1.0f;
     intersect_layers(scene, ray, [&](const Hit &hit, uint) {
-        if (!is_hidden(scene, hit, from_camera)) passed *= 1.0f - opacity_at(scene, hit);
+        if (!is_hidden(scene, hit, kinds)) passed *= 1.0f - opacity_at(scene, hit);
         return passed == 0.0f;
     });
     return passed;
@@ -68,13 +69,13 @@ DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, bool from_camer
 // Whether light may be dimmed on its way, and not only stopped.
 DEVICE bool dims_rays(const Scene &scene) { return scene.has_cutouts | scene.medium_count; }
 
-DEVICE float transmittance(const Scene &scene, const Ray &ray, bool from_camera)
+DEVICE float transmittance(const Scene &scene, const Ray &ray, uint kinds)
 {
-    const float passed = visibility(scene, ray, from_camera);
+    const float passed = visibility(scene, ray, kinds);
     return scene.medium_count && passed > 0.0f ? passed * attenuation(scene, ray) : passed;
 }
 
 DEVICE float transmittance(const Scene &scene, const Point &from, const Point &to)
 {
-    return transmittance(scene, ray_between(from, to), false);
+    return transmittance(scene, ray_between(from, to), 0);
 }

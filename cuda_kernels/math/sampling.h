@@ -32,6 +32,17 @@ DEVICE float angle_of(float x, float y)
     return x < 0.0f ? PI - quadrant : quadrant;
 }
 
+// The same for any y, in [-π, π].
+DEVICE float signed_angle_of(float x, float y) { return copysignf(angle_of(x, fabsf(y)), y); }
+
+// Linear between `steps` + 1 values, with `place` from 0 to 1.
+DEVICE float look_up(const float *table, uint steps, float place)
+{
+    place = saturate_unit(place) * steps;
+    const uint step = smaller(uint(place), steps - 1);
+    return mix(table[step], table[step + 1], place - step);
+}
+
 DEVICE Vec3 sample_cosine_hemisphere(Vec2 u)
 {
     const Vec2 disk = sqrtf(u.x) * on_circle(u.y);

@@ -57,11 +57,12 @@ GPU_CALL bool land(const Scene &scene, const Hit &hit, const Point &start, Walk 
 }
 
 template <class Constraint>
-DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point &from, const Ray &ray, Walk &walk)
+DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point &from, const Ray &ray, uint kind,
+                       Walk &walk)
 {
     const uint key = scene.has_cutouts ? seeded_bits(seed, walk.depth, DIMENSION_CUTOUT) : 0;
     walk.arrival.direction = ray.direction;
-    const Hit hit = intersect_visible(scene, ray, key, walk.depth == 0);
+    const Hit hit = intersect_visible(scene, ray, key, kind);
     return is_hit(hit) && land<Constraint>(scene, hit, from, walk);
 }
 
@@ -71,10 +72,10 @@ DEVICE bool start_walk(const Scene &scene, uint pixel, PathSeed seed, Walk &walk
     walk.depth = 0;
     walk.throughput = 1.0f;
     walk.eta = scene.camera.index;
-    walk.value = 0.0f;
+    walk.value = Constraint::of_delay(pixel_delay(scene.camera, pixel));
     walk.fork = seed.index >> FORK_SHIFT;
     const CameraRay view = camera_ray(scene.camera, pixel, seeded_direction(seed, 0));
-    return follow_ray<Constraint>(scene, seed, view.start, view.ray, walk);
+    return follow_ray<Constraint>(scene, seed, view.start, view.ray, RAY_CAMERA, walk);
 }
 
 // The share that clear glass reflects, or 0 if the walk has left that.
@@ -117,14 +118,34 @@ GPU_CALL Scatter draw_scatter(Walk &walk, PathSeed seed)
                   bsdf.lobe_count ? seeded_lobe(seed, walk.depth) : 0.0f);
 }
 
+// Of the light that a rough surface reflects from wi.
+DEVICE float diffuse_share(const Bsdf &bsdf, Vec3 wi)
+{
+    float diffuse = bsdf.diffuse * fmaxf(dot(bsdf.shading, wi), 0.0f) * (1.0f / PI);
+    if (bsdf.lobe_count && !bsdf.is_lambertian)
+        diffuse += beyond_lambert(bsdf.matte, bsdf.diffuse, bsdf.geometric, bsdf.shading, bsdf.wo, wi);
+    return diffuse / fmaxf(evaluate(bsdf, wi).value, 1e-30f);
+}
+
+// A ray that several lobes send is of each one's kind by its share of the light.
+DEVICE_CALL uint ray_kind(const Bsdf &bsdf, Vec3 wi, float pdf, float u)
+{
+    if (is_refraction(bsdf, wi)) return RAY_TRANSMISSION;
+    return pdf > 0.0f && u < diffuse_share(bsdf, wi) ? RAY_DIFFUSE : RAY_GLOSSY;
+}
+
 template <class Constraint>
 DEVICE bool advance(const Scene &scene, PathSeed seed, const Scatter &scatter, float reach, Walk &walk)
 {
     if (!(scatter.weight > 0.0f)) return false;
     walk.throughput *= scatter.weight;
     walk.eta *= scatter.eta;
+    const uint kind = scene.ray_rules
+                          ? ray_kind(walk.vertex.bsdf, scatter.wi, scatter.pdf,
+                                     to_unit(scramble(seeded_bits(seed, walk.depth, DIMENSION_CUTOUT))))
+                          : 0;
     const Ray ray = {lift(walk.vertex.point, scatter.wi), scatter.wi, 0.0f, reach};
-    return follow_ray<Constraint>(scene, seed, walk.vertex.point, ray, walk);
+    return follow_ray<Constraint>(scene, seed, walk.vertex.point, ray, kind, walk);
 }
 
 // Whether a path that leaves the vertex by this scatter can have it as a, x or y.

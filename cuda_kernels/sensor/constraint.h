@@ -48,6 +48,7 @@ struct PathLength {
 
     static METHOD float of_segment(const Segment &segment, Vec3, Vec3) { return segment.distance; }
     static METHOD float of_beam(const Emitter &emitter) { return emitter.beam_length; }
+    static METHOD float of_delay(float delay) { return delay; }
     static METHOD float settle(const Scene &, float value) { return value; }
 
     static METHOD Taylor expand(const Patch &patch, Vec2 q, const Point &neighbor)
@@ -73,6 +74,7 @@ struct PathVelocity {
     }
 
     static METHOD float of_beam(const Emitter &emitter) { return emitter.beam_velocity; }
+    static METHOD float of_delay(float) { return 0.0f; }
 
     // Paths without any shift carry real energy, and rounding must not split them over a bin's edge at 0.
     static METHOD float settle(const Scene &scene, float value)

@@ -19,22 +19,33 @@ GPU_CALL bool pass_glass(const Scene &scene, const Hit &hit, Ray &ray, float &et
     return true;
 }
 
+DEVICE void look_past_clipping(const Scene &scene, const Ray &ray, GroundTruth &truth)
+{
+    const auto meets = [&](float start, float end) {
+        return start < end &&
+               is_hit(intersect_visible(scene, {ray.origin, ray.direction, start, end}, NONE, RAY_CAMERA));
+    };
+    truth.is_clipped_near = meets(1e-3f * ray.start, ray.start);
+    truth.is_clipped_far = !is_hit(truth.hit) && ray.end > 0.0f && meets(ray.end, HORIZON);
+}
+
 DEVICE void trace_ground_truth(const TruthJob &job, uint pixel)
 {
-    constexpr uint MOST_FACES = 8;
     const Scene &scene = *job.scene;
     const CameraRay view = camera_ray(scene.camera, pixel, {0.5f, 0.5f});
     Ray ray = view.ray;
     Vec3 from = view.start.position;
     float eta = scene.camera.index, before = 0.0f;
     GroundTruth &truth = job.truth[pixel];
-    for (uint faces = 0; faces <= MOST_FACES; ++faces) {
-        truth = {intersect_visible(scene, ray, NONE, faces == 0)};
+    for (uint faces = 0; faces <= MAX_CHAIN + 1; ++faces) {
+        truth = {intersect_visible(scene, ray, NONE, faces ? RAY_TRANSMISSION : RAY_CAMERA)};
         truth.faces = faces;
+        if (!job.through_glass) look_past_clipping(scene, view.ray, truth);
         if (!is_hit(truth.hit)) return;
         const Point point = point_at<true>(scene, truth.hit);
         const Segment line = segment_between(from, point.position);
         const float side = dot(point.normal, line.direction) > 0.0f ? -1.0f : 1.0f;
+        truth.is_back_face = side < 0.0f;
         truth.normal = side * shading_normal(scene, truth.hit, material_at(scene, truth.hit), point.normal);
         truth.range = before + (job.through_glass ? optical_index(eta) : 1.0f) * line.distance;
         truth.depth = dot(point.position - view.start.position, scene.camera.forward);

@@ -12,6 +12,10 @@ DEVICE float epanechnikov_integral(float x)
 DEVICE float window_weight(const Windows &windows, float offset)
 {
     if (windows.shape == WINDOW_BOX) return 1.0f;
+    if (windows.table)
+        return look_up(windows.table, windows.table_steps,
+                       windows.shape == WINDOW_TABLE ? 0.5f + 0.5f * offset / windows.blur
+                                                     : offset - floorf(offset));
     const float near = fabsf(offset) - 0.5f, far = near + 1.0f;
     switch (windows.shape) {
     case WINDOW_TENT: return fmaxf(1.0f - fabsf(offset), 0.0f);

@@ -119,6 +119,32 @@ struct FilmJob {
     uint is_scan; // `scene` holds one for each pixel
 };
 
+struct Sun {
+    Vec3 direction; // towards it
+    float irradiance;
+    float cos_radius;
+};
+
+// A cell of the world. They are equal in solid angle: rows in z from below, and columns in azimuth from -x.
+struct SkyCell {
+    float radiance;
+    float cumulative; // the share of the world's light, up to and including this cell's
+};
+
+// The scene's emitters are the lamps that do not pulse.
+struct AmbientJob {
+    const Scene *scene;
+    const Sun *suns;
+    const SkyCell *sky; // null if it is black
+    Film film;
+    uint sun_count;
+    uint sky_rows;
+    float sky_mean;
+    uint key;
+    uint paths;
+    uint max_bounces;
+};
+
 struct CompleteJob {
     View view;
     Reservoir *reservoirs; // their estimates are still sums

@@ -8,7 +8,8 @@ enum WindowShape {
     WINDOW_GAUSSIAN = 2,
     WINDOW_PULSED_BIN = 3,  // a box, convolved with a Gaussian of standard deviation `blur`
     WINDOW_KERNEL_BIN = 4,  // a box, convolved with an Epanechnikov kernel of radius `blur`
-    WINDOW_CORRELATION = 5, // a raised cosine whose period is the width
+    WINDOW_CORRELATION = 5, // a raised cosine, or the table, whose period is the width
+    WINDOW_TABLE = 6,       // the table, which spans `blur` to each side
 };
 
 struct Window {
@@ -20,6 +21,8 @@ struct Window {
 
 struct Windows {
     const Window *items;
+    const float *table; // weights at the ends of equal steps, or null
+    uint table_steps;
     uint count;
     uint is_row; // equal bins, side by side
     uint shape;
@@ -45,7 +48,10 @@ struct GroundTruth {
     float depth;
     float radial_velocity;
     float object_index;
-    uint faces; // of glass that the ray has passed
+    uint8 faces; // of glass that the ray has passed
+    uint8 is_back_face;
+    uint8 is_clipped_near; // something is nearer than the camera's clipping lets it see
+    uint8 is_clipped_far;
 };
 
 // See materials/proxy.h.

@@ -22,6 +22,21 @@ struct Instance {
     uint object_index;
 };
 
+// Higher bits stand for the lights that are linked in one way.
+enum RayKind {
+    RAY_CAMERA = 1,
+    RAY_DIFFUSE = 2,
+    RAY_GLOSSY = 4,
+    RAY_TRANSMISSION = 8,
+    RAY_VOLUME = 16,
+    RAY_SHADOW = 32,
+};
+
+struct RayRules {
+    uint hidden_from; // the kinds of ray that pass through the instance
+    uint unlit_by;    // links
+};
+
 // Child boxes are bytes on a grid over the node's own box.
 struct BvhNode {
     Vec3 origin;
@@ -100,11 +115,37 @@ struct Emitter {
     float margin;
     float beam_length;
     float beam_velocity;
+    float chirp;      // the camera's
+    uint rules;       // its link, and the kinds of ray but the camera's that do not see it; a shadow ray then
+                      // always does
+    uint is_seen;     // by the camera directly
     float chance;     // of being picked
     float cumulative; // chance, summed up to and including this emitter
 };
 
+// From the image's coordinates to directions; see sensor/lens.h.
+enum LensKind {
+    LENS_PINHOLE = 0,
+    LENS_DISTORTED = 1,
+    LENS_FISHEYE = 2,
+    LENS_EQUIRECTANGULAR = 3,
+};
+
+enum TableSteps {
+    FISHEYE_STEPS = 512,
+    PROFILE_STEPS = 512,
+};
+
+struct Lens {
+    const float *values; // OpenCV's first 12 coefficients and its tilt's matrix, or a fisheye's angles
+    uint kind;
+    float reach; // the greatest tangent before the distortion folds back, or a fisheye's radius
+};
+
 struct Camera {
+    Lens lens;
+    const float *delays; // what each pixel adds to the length of its paths, never below 0; or null
+    float chirp;         // see `chirp_flow`
     Vec3 position;
     Vec3 velocity;
     Vec3 right;
@@ -129,6 +170,7 @@ struct Medium;
 struct Caustics {
     const Caster *casters;
     const ImageSource *images;
+    uint *gave_up; // set if the trials to find a root again ran out; or null
     uint is_on;
     uint caster_count;   // 0 if it is off, or if nothing is smooth
     uint has_curves;     // much of that light has no image source
@@ -142,6 +184,7 @@ struct Scene {
     const Placement *placements;
     const uint *merged_owners; // the instance of each triangle of the merged group
     const Instance *instances;
+    const RayRules *ray_rules; // for each instance, or null; only plain path tracing follows them
     const Mesh *meshes;
     const uint *slot_materials;
     const Material *materials;
@@ -150,7 +193,8 @@ struct Scene {
     const Albedo *albedos;
     const Emitter *emitters;
     const Emitter *beams;
-    const Medium *media; // the one that scatters most comes first
+    const float *profile; // of the sensor's flood, from its axis to its edge; or null
+    const Medium *media;  // the one that scatters most comes first
     Caustics caustics;
     uint emitter_count;
     uint sure_emitters[2]; // a bit for each that a path's first rough vertex always connects to, and a later
@@ -160,6 +204,7 @@ struct Scene {
     uint has_cutouts;
     uint has_extended_emitters;
     float blind_length; // a glint, or light that a medium has scattered, is left out if its path is shorter
+    Vec3 origin;        // of its coordinates, in the world; only textures ask
     // No point p is reached by light in less than |p - source_center| + source_lead.
     Vec3 source_center;
     float source_lead;

@@ -27,7 +27,6 @@ def owners(scene):
     return {
         "object": [floor, lamp],
         "object as surface": [floor],
-        "object as lamp": [lamp],
         "object.cycles": [floor.cycles],
         "object.light_linking": [lamp.light_linking],
         "light": [*lights, bpy.data.lights.new("Sun", "SUN")],
@@ -118,12 +117,12 @@ def test_a_world_that_shines_and_an_instancers_visibility_are_named_and_a_portal
 
 def test_each_frame_has_its_own_warnings_also_those_that_were_said_before(scene, tmp_path, capsys):
     floor_scene(source="scene").is_holdout = True
-    animate(bpy.data.objects["Lamp"].data, "use_shadow", {1: False, 2: True})
+    animate(bpy.data.objects["Lamp"].data, "shadow_soft_size", {1: 1.0, 2: 0.0})
     scene.frame_end = 2
     assert surfaces_are_still()
     bpy.ops.render.render(animation=True)
     first, second = (tof_restir.read(saved(frame)).metadata["warnings"] for frame in (1, 2))
-    assert len(first) == 2 and "Cast Shadow" in " ".join(first)
+    assert len(first) == 2 and "Radius" in " ".join(first)
     assert second == ["object 'Plane' has settings that are not rendered: Holdout"] == f12(2).metadata["warnings"]
     assert main(["show", str(saved(2))]) == 0 and f"warning: {second[0]}" in capsys.readouterr().out
 

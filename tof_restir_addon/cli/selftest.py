@@ -33,6 +33,22 @@ CASES = {
         Sensor(center_m=(9.0,), width_m=2.0, source="laser", offset_m=(0.1, 0.6, 0.0), resolution=(16, 16)),
         Settings(fog_visibility_m=20.0, max_bounces=4),
     ),
+    "calibrated lens": (
+        replace(
+            _GATE,
+            width_m=0.5,
+            resolution=(16, 16),
+            distortion=(-0.2, 0.05),
+            pulse_decays_m=(0.1,),
+            profile_deg=(40.0, 30.0),
+            scene_ambient=1.0,
+        ),
+        Settings(method="path", max_bounces=3),
+    ),
+    "FMCW": (
+        Sensor(measurement="fmcw", start_mhz=2.0, bin_width_mhz=0.2, bins=8, source="flood", resolution=(16, 16)),
+        Settings(method="path", max_bounces=3),
+    ),
     "confocal scan": (Sensor(measurement="transient", start_m=6.0, bins=8, source="confocal"), Settings()),
     "Doppler spectrum": (Sensor(measurement="doppler_spectrum", source="flood"), Settings(init="bidirectional")),
     "Doppler gate": (

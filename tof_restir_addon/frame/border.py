@@ -32,7 +32,9 @@ class Border:
         left, right, bottom, top = camera.frustum
         dx, dy = (right - left) / camera.resolution[0], (top - bottom) / camera.resolution[1]
         frustum = (left + x0 * dx, left + x1 * dx, bottom + y0 * dy, bottom + y1 * dy)
-        return replace(camera, resolution=(x1 - x0, y1 - y0), frustum=frustum)
+        width, height = camera.resolution
+        region = (x0 / width, x1 / width, y0 / height, y1 / height)
+        return replace(camera, resolution=(x1 - x0, y1 - y0), frustum=frustum, region=region)
 
     def pad(self, frame: Frame, camera: Camera) -> Frame:
         """The cropped frame in its place in the whole camera's image, with zeros around it."""

@@ -3,23 +3,35 @@
 from typing import Any
 
 from ..scene.model import Camera
+from ..scene.projection import projection_metadata
 
 FORMAT = 1
 _REUSE = {"path": "without reuse", "naive": "with naive reuse", "restir": "with ToF ReSTIR"}
 _CONNECTIONS = {"source": "virtual point lights", "ellipsoidal": "ellipsoidal connections", "shrink": "shrink mapping"}
 
 
-def camera_metadata(camera: Camera) -> dict[str, Any]:
+def camera_metadata(camera: Camera, origin_m: tuple[float, ...] = (0.0, 0.0, 0.0)) -> dict[str, Any]:
     (left, right, bottom, top), (width, height) = camera.frustum, camera.resolution
     fx, fy = width / (right - left), height / (top - bottom)
-    return {
-        "name": camera.name,
-        "projection": "orthographic" if camera.orthographic else "perspective",
-        "resolution": [width, height],
-        "intrinsics": [[fx, 0.0, -left * fx], [0.0, fy, top * fy], [0.0, 0.0, 1.0]],
-        "pose": [*camera.pose.to_world.tolist(), [0.0, 0.0, 0.0, 1.0]],
-        "velocity_m_per_s": camera.pose.velocity.tolist(),
-    }
+    part = {"region": list(camera.region)} if camera.region != (0, 1, 0, 1) else {}
+    return (
+        part
+        | {
+            "name": camera.name,
+            "projection": "orthographic" if camera.orthographic else "perspective",
+            "resolution": [width, height],
+            "intrinsics": [[fx, 0.0, -left * fx], [0.0, fy, top * fy], [0.0, 0.0, 1.0]],
+            "pose": [
+                *(
+                    [*row[:3], row[3] + shift]
+                    for row, shift in zip(camera.pose.to_world.tolist(), origin_m, strict=True)
+                ),
+                [0.0, 0.0, 0.0, 1.0],
+            ],
+            "velocity_m_per_s": camera.pose.velocity.tolist(),
+        }
+        | (projection_metadata(camera.projection) if camera.projection else {})
+    )
 
 
 def algorithm_of(method: str, init: str) -> str:

@@ -37,9 +37,14 @@ def all_window_passes(sensor: Sensor) -> list[str]:
     return [name for prefix in ("", *sensor.variant_prefixes) for name in window_passes(sensor, prefix)]
 
 
+def clean_passes(sensor: Sensor) -> dict[str, str]:
+    """Those beside the measurement that come from the render, and not from reading it out."""
+    return COMMON_PASSES | {"Ambient": "X"} if sensor.scene_ambient else COMMON_PASSES
+
+
 def pass_channels(sensor: Sensor) -> dict[str, str]:
     """Every pass that the sensor gives, with the names of its channels."""
-    return COMMON_PASSES | dict.fromkeys(sensor.decoded_passes + all_window_passes(sensor), "X")
+    return clean_passes(sensor) | dict.fromkeys(sensor.decoded_passes + all_window_passes(sensor), "X")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,7 @@ class Frame(Mapping[str, Floats]):
     """Passes by name, top row first: `frame["Range"]` is (H, W) and `frame["Normal"]` is (H, W, 3).
 
     All gates or bins together are `frame.measurement`, of shape (H, W, B). It is also the pass `Gate`,
-    `Transient`, `Spectrum` or `Raw`, and `frame.axis` says where each of its B slices lies.
+    `Transient`, `Spectrum`, `Beat` or `Raw`, and `frame.axis` says where each of its B slices lies.
     """
 
     #: (B, H, W), the order in which the kernels and the file hold them.
@@ -67,8 +72,8 @@ class Frame(Mapping[str, Floats]):
 
     @property
     def axis(self) -> Array:
-        """The centre of each gate or bin, in `axis_unit`."""
-        return np.array(self.sensor.centers)
+        """The centre of each gate or bin, in `axis_unit`, from the sensor's time zero."""
+        return self.sensor.measurement_kind.positions
 
     @property
     def axis_unit(self) -> str:
@@ -87,6 +92,8 @@ class Frame(Mapping[str, Floats]):
         passes = dict(self.others)
         for prefix, planes in {"": self.planes, **self.variants}.items():
             passes[prefix + stack_name(self.sensor)] = np.moveaxis(planes, 0, -1)
+            for name, part in self.sensor.measurement_kind.parts_of_stack().items():
+                passes[prefix + name] = np.moveaxis(planes[part], 0, -1)
             passes.update(zip(window_passes(self.sensor, prefix), planes, strict=True))
         return passes
 

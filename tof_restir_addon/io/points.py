@@ -8,9 +8,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..frame.model import Frame
+from ..scene.projection import directions_through, projection_from_metadata
 from ..system.atomic import replacing
 
-RANGE_PASSES = ("NoisySensorRange", "SensorRange", "Range")
+RANGE_PASSES = ("NoisySensorRange", "SensorRange", "Range", "SecondRange")
 
 
 def most_sensed_range(frame: Frame) -> str:
@@ -29,7 +30,8 @@ def point_cloud(frame: Frame, range_pass: str = "Range") -> Array:
     if camera["projection"] == "orthographic":
         points[:, 2] *= ranges[rows, columns]
     else:
-        points *= (ranges[rows, columns] / np.linalg.norm(points, axis=1))[:, None]
+        points = directions_through(projection_from_metadata(camera), points[:, 0], points[:, 1])
+        points = (points * ranges[rows, columns, None])[np.isfinite(points[:, 0])]
     pose = np.array(camera["pose"])
     world: Array = points @ pose[:3, :3].T + pose[:3, 3]
     return world

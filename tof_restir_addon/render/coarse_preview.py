@@ -1,7 +1,5 @@
 """A coarse picture, to be looked at while a large image waits for its first sample."""
 
-from dataclasses import replace
-
 from ..frame.model import Frame
 from ..scene.model import Scene
 from ..sensor.model import Sensor
@@ -24,5 +22,4 @@ def coarse_preview(
     """It ends the renderer's history, and changes nothing else about the frames that follow."""
     kept = ("device", "card", "threads", "ray_tracer", "max_bounces", "indirect_only")
     quick = Settings(samples=1, temporal="off", **{name: getattr(settings, name) for name in kept})
-    plain = replace(sensor, detector="none", split_direct=False)
-    return renderer.render(scene.shrunk(_LONGER_SIDE_PX), plain, quick, frame, monitor)
+    return renderer.render(scene.shrunk(_LONGER_SIDE_PX), sensor.for_preview(), quick, frame, monitor)

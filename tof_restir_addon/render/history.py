@@ -32,7 +32,7 @@ def terms_of(device: Device, camera: Camera, sensor: Sensor, settings: Settings)
     fixed = [getattr(sensor, name) for name, declaration in kind.settings.items() if not declaration.places_windows]
     return (
         device,
-        (camera.name, camera.resolution, camera.orthographic),
+        (camera.name, camera.resolution, camera.orthographic, camera.projection),
         (kind.name, kind.count, fixed, sensor.source, sensor.channel),
         vars(settings) | {"samples": 1, "time_limit_s": 0.0, "seed": 0},
     )

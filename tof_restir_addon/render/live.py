@@ -87,7 +87,7 @@ class LiveRender(Monitor):
                 self.shown = Shown(None, str(error) if isinstance(error, TofError) else f"Failed: {error!r}")
 
     def _render(self, request: Request) -> None:
-        sensor, settings = replace(request.sensor, detector="none", split_direct=False), request.settings
+        sensor, settings = request.sensor.for_preview(), request.settings
         if request.fits_window:
             sensor = fit_window(self._renderer, request.scene, sensor, settings, self)
         # Short steps, so that a new request is served soon.

@@ -1,7 +1,9 @@
 """The frame loop: upload, plan, sample, develop and read out."""
 
 import weakref
-from dataclasses import replace
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
 from typing import Any
@@ -11,21 +13,71 @@ from ..devices.launcher import Launcher
 from ..devices.select import again_after_fault
 from ..frame.model import Frame
 from ..readout import read_out
+from ..scene.extrapolation import extrapolated
 from ..scene.model import Scene
 from ..sensor.model import Sensor
 from ..sensor.windows import Windows
 from .budget import plan_within_memory
-from .develop import develop
-from .history import History, terms_of
+from .develop import Exposure, add_take, develop, expose
+from .history import History, Terms, terms_of
 from .monitor import Monitor
 from .planning.plan import Plan
+from .sampling.ambient import ambient_radiance
 from .sampling.context import FrameContext
 from .sampling.reuse import Workspace
 from .sampling.sampler import Sampler
 from .sampling.schedule import Schedule
 from .settings import Settings
+from .takes import SceneAt, Take, lasts, still_takes, timed_takes
 from .upload.device_scene import DeviceScene
+from .upload.losses import lost_in_sampling
 from .upload.uploader import Uploader
+
+# Ambient light sets only the level of the detector's noise, so it gets fewer paths.
+_PATHS_PER_AMBIENT_PATH, _FEWEST_AMBIENT_PATHS = 2, 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Order:
+    scene: Scene
+    sensor: Sensor
+    settings: Settings
+    frame: int
+    monitor: Monitor
+    stream: int
+    scene_at: SceneAt
+
+    def random(self, use: int) -> Random:
+        return Random(use % 2**32 << 96 | self.settings.seed << 64 | self.frame % 2**32 << 32 | self.stream % 2**32)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampling:
+    """Of one take."""
+
+    context: FrameContext
+    sampler: Sampler
+    schedule: Schedule
+    workspace: Workspace | None
+    terms: Terms
+    facts: dict[str, Any]
+
+    def run(self, monitor: Monitor, index: int, count: int, preview: Callable[[], Frame]) -> None:
+        schedule = self.schedule
+        while schedule.step(lambda: monitor.progress((index + schedule.progress) / count, self.sampler.paths, preview)):
+            if monitor.has_enough():
+                break
+        for warning in lost_in_sampling(self.context.launcher.device, self.context.device_scene):
+            monitor.warn(warning)
+
+    def exposure(self, sensor: Sensor, final: bool) -> Exposure:
+        return expose(self.context, self.sampler, sensor, self.facts | {"render_seconds": self.schedule.seconds}, final)
+
+    def history_for(self, frame: int) -> History | None:
+        plan, reuse = self.context.plan, self.sampler.reuse
+        if not (plan.temporal and self.workspace and reuse and len(self.context.device_scene.emitters)):
+            return None
+        return History(frame, self.terms, plan, self.workspace, reuse.fresh, self.schedule.finish_cost)
 
 
 class Renderer:
@@ -34,11 +86,12 @@ class Renderer:
     def __init__(self, device: Device | None = None) -> None:
         """Without `device`, each frame's settings choose one."""
         self.uploader = Uploader(device)
-        self._history: History | None = None
+        #: For each sweep.
+        self._histories: dict[int, History] = {}
         self._last_plan: tuple[tuple[object, ...], Plan] | None = None
 
     def forget_history(self) -> None:
-        self._history = None
+        self._histories = {}
 
     def render(
         self,
@@ -48,48 +101,91 @@ class Renderer:
         frame: int = 1,
         monitor: Monitor | None = None,
         stream: int = 0,
+        scene_at: SceneAt | None = None,
     ) -> Frame:
-        """Frames with the same seed, number and `stream` get the same random numbers."""
-        work = partial(self._render, scene, sensor.at_frame(frame), settings, frame, monitor or Monitor(), stream)
-        return again_after_fault(settings.device, work)
+        """Frames with the same seed, number and `stream` get the same random numbers.
 
-    def _render(
-        self, scene: Scene, sensor: Sensor, settings: Settings, frame: int, monitor: Monitor, stream: int
-    ) -> Frame:
+        Without `scene_at`, everything keeps its velocity for as long as the frame lasts.
+        """
+        order = _Order(
+            scene,
+            sensor.at_frame(frame),
+            settings,
+            frame,
+            monitor or Monitor(),
+            stream,
+            scene_at or partial(extrapolated, scene),
+        )
+        return again_after_fault(settings.device, partial(self._render, order))
+
+    def _render(self, order: _Order) -> Frame:
+        sensor, settings, monitor = order.sensor, order.settings, order.monitor
         # Taken first, so that a failed or cancelled frame leaves none behind.
-        history, self._history = self._history, None
-        windows = sensor.measurement_kind.windows()
-        launcher, device_scene = self.uploader.upload(scene, sensor, settings, monitor)
+        earlier, later, self._histories = self._histories, dict[int, History](), {}
+        takes, now, ambient, plan = still_takes(sensor, settings), None, None, None
+        if lasts(sensor) or sensor.scene_ambient:
+            launcher, now = self.uploader.upload(order.scene, sensor, settings, monitor)
+            if sensor.scene_ambient:
+                paths = max(settings.samples // _PATHS_PER_AMBIENT_PATH, _FEWEST_AMBIENT_PATHS)
+                ambient = ambient_radiance(
+                    launcher,
+                    now,
+                    sensor.source_kind.uses_scene_lights,
+                    paths,
+                    settings.max_bounces,
+                    order.random(-1).getrandbits(32),
+                )
+            if lasts(sensor):
+                takes = timed_takes(sensor, settings, order.scene, now, order.scene_at, order.random(-2))
 
-        terms = terms_of(launcher.device, scene.camera, sensor, settings)
-        history = history if history and history.leads_to(frame, terms, scene) else None
+        total: Exposure | None = None
+        for index, take in enumerate(takes):
+            is_timed = take.kept is not None or take.steps > 1
+            scene = order.scene_at(take.time_s) if take.time_s else order.scene
+            sampling = self._start(order, scene, take, None if is_timed else earlier.pop(take.sweep, None), plan)
+            # One plan for all instants keeps their noise alike.
+            now, plan = now or sampling.context.device_scene, sampling.context.plan if is_timed else None
+
+            def preview(
+                sampling: _Sampling = sampling,
+                take: Take = take,
+                total: Exposure | None = total,
+                now: DeviceScene = now,
+            ) -> Frame:
+                return develop(
+                    add_take(deepcopy(total), sampling.exposure(sensor, False), take, takes), sensor, now, ambient
+                )
+
+            sampling.run(monitor, index, len(takes), preview)
+            if history := sampling.history_for(order.frame):
+                later[take.sweep] = history
+            total = add_take(total, sampling.exposure(sensor, final=True), take, takes)
+            del sampling, preview  # before the next take allocates
+        assert total and now
+        self._histories = later
+        return read_out(develop(total, sensor, now, ambient), settings.seed, order.stream)
+
+    def _start(self, order: _Order, scene: Scene, take: Take, history: History | None, plan: Plan | None) -> _Sampling:
+        sensor, settings, windows, monitor = order.sensor, take.settings, take.windows, order.monitor
+        launcher, device_scene = self.uploader.upload(scene, sensor, settings, monitor, windows.chirp_per_s)
+        terms = (*terms_of(launcher.device, scene.camera, sensor, settings), device_scene.has_ray_rules)
+        history = history if history and history.leads_to(order.frame, terms, scene) else None
         workspace: Workspace | None
         if history:
             plan, workspace = history.plan, history.workspace
         else:
-            plan = self._plan(launcher, device_scene, windows, settings, sensor.split_direct, monitor)
+            plan = plan or self._plan(launcher, device_scene, windows, settings, sensor.split_direct, monitor)
             if plan.init == "ellipsoidal" and not device_scene.surfaces.acceleration.has_bvh:
                 launcher, device_scene = self.uploader.upload(scene, sensor, replace(settings, init=plan.init), monitor)
             workspace = Workspace(launcher, plan, device_scene.pixels, len(windows)) if plan.needs_reservoirs else None
 
-        random = Random(settings.seed << 64 | frame % 2**32 << 32 | stream % 2**32)
-        context = FrameContext(launcher, device_scene, windows, plan, settings, random)
+        context = FrameContext(launcher, device_scene, windows, plan, settings, order.random(take.step))
         sampler = Sampler(context, workspace, history.reservoirs if history else None, sensor.split_direct)
         schedule = Schedule(sampler, plan, settings, device_scene.pixels, history.finish_cost if history else None)
-        facts: dict[str, Any] = {"frame": frame, "used_history": bool(history)}
+        facts: dict[str, Any] = {"frame": order.frame, "used_history": bool(history)}
         if self.uploader.fault:
             facts["device_fault"] = self.uploader.fault
-        del history  # the frame before is freed once the sampler has merged it
-
-        def developed(final: bool = False) -> Frame:
-            return develop(context, sampler, sensor, facts | {"render_seconds": schedule.seconds}, final)
-
-        while schedule.step(lambda: monitor.progress(schedule.progress, sampler.paths, developed)):
-            if monitor.has_enough():
-                break
-        if plan.temporal and workspace and sampler.reuse and len(device_scene.emitters):
-            self._history = History(frame, terms, plan, workspace, sampler.reuse.fresh, schedule.finish_cost)
-        return read_out(developed(final=True), settings.seed, stream)
+        return _Sampling(context, sampler, schedule, workspace, terms, facts)
 
     def _plan(
         self,
@@ -101,7 +197,12 @@ class Renderer:
         monitor: Monitor,
     ) -> Plan:
         """The last plan holds while only a source or the windows' places change."""
-        view = weakref.ref(device_scene.gbuffer), device_scene.top_speed, bool(device_scene.scan)
+        view = (
+            weakref.ref(device_scene.gbuffer),
+            device_scene.top_speed,
+            bool(device_scene.scan),
+            device_scene.has_ray_rules,
+        )
         grounds = (*view, settings, windows.kind, split_direct)
         if not self._last_plan or self._last_plan[0] != grounds:
             plan = plan_within_memory(launcher, device_scene, windows, settings, split_direct, monitor.note)

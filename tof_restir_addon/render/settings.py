@@ -146,6 +146,13 @@ class Settings:
     )
     gauge: str = setting("average_gradient", "Gauge", "The direction in which a shift moves a vertex", choices=GAUGES)
     chart: str = setting("auto", "Chart", "The surface over which a shift moves a vertex", choices=CHARTS)
+    shutter_steps: int = setting(
+        0,
+        "Shutter Steps",
+        "The instants that a shutter is rendered at. 0 follows the motion, up to 128",
+        low=0,
+        high=100_000,
+    )
     kde: bool = setting(
         False, "Smooth (Biased)", "Smooth a histogram with a kernel that narrows as samples arrive. Biased"
     )

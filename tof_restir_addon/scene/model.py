@@ -13,9 +13,12 @@ from ..arrays import Array
 from .materials import Material
 from .media import Medium
 from .mesh import Mesh
+from .projection import Projection, directions_through
+from .visibility import Rays
 
 # float32 cannot tell the cosine of a narrower cone from 1 well enough to keep its power.
 NARROWEST_CONE_DEG = 1.0
+UNCLIPPED = (0.0, 1e9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Instances:
     animated: Array  # likely to differ in other frames, so not worth merging with the still ones
     seen_by_camera: Array
     object_index: Array
+    #: (n, 2), or None if all are 0: the Rays that pass through each, and the links of the lights that leave it dark.
+    ray_rules: Array | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -61,11 +66,25 @@ class Pose:
 class Camera:
     pose: Pose  # without scale
     resolution: tuple[int, int]
-    #: Left, right, bottom and top on the plane at distance 1 or, if orthographic, in metres.
+    #: Left, right, bottom and top: on the plane at distance 1, in metres if orthographic, or in the projection's terms.
     frustum: tuple[float, float, float, float]
-    clip_m: tuple[float, float] = (0.0, 1e9)
+    clip_m: tuple[float, float] = UNCLIPPED
     orthographic: bool = False
     name: str = "Camera"
+    projection: Projection | None = None
+    #: The part of the sensor's whole image that this is: left, right, bottom and top, from 0 to 1.
+    region: tuple[float, float, float, float] = (0.0, 1.0, 0.0, 1.0)
+
+    def image_grid(self, per_pixel: int = 1) -> tuple[Array, Array]:
+        """The x of each column and the y of each row, top first, with so many to a pixel. They broadcast."""
+        (left, right, bottom, top), (width, height) = self.frustum, self.resolution
+        across, down = ((np.arange(side * per_pixel) + 0.5) / (side * per_pixel) for side in (width, height))
+        return left + (right - left) * across, top + (bottom - top) * down[:, None]
+
+    def directions(self, per_pixel: int = 1) -> Array:
+        """Of shape (rows, columns, 3), in the camera's own space. NaN where the lens shows nothing."""
+        x, y = self.image_grid(per_pixel)
+        return directions_through(self.projection, x * (not self.orthographic), y * (not self.orthographic))
 
     def same_as(self, other: "Camera") -> bool:
         return vars(self) | {"pose": None} == vars(other) | {"pose": None} and self.pose.same_as(other.pose)
@@ -86,6 +105,30 @@ class Light:
     is_round: bool = False
     #: Of the sphere from which a point or a cone emits.
     radius_m: float = 0.0
+    #: A flood's share of `strength`, at the ends of equal steps of angle from its axis to its edge.
+    profile: tuple[float, ...] = ()
+    #: The Rays that do not see it. With Rays.SHADOW, it casts none.
+    hidden_from: int = Rays.CAMERA
+    #: Its bit among the links, or 0.
+    link: int = 0
+
+
+@dataclass(frozen=True)
+class Sun:
+    #: Towards it.
+    direction: tuple[float, float, float]
+    irradiance: float
+    radius_rad: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ambient:
+    """The light that does not pulse. Beside a sensor's own source, the scene's `lights` are ambient too."""
+
+    lights: tuple[Light, ...] = ()
+    suns: tuple[Sun, ...] = ()
+    #: The world's radiance in n x 2n cells of equal solid angle: rows in z from below, columns in azimuth from -x.
+    sky: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +141,10 @@ class Scene:
     camera: Camera
     #: Those that fill all of space.
     media: tuple[Medium, ...] = ()
+    #: Exported only for a sensor that uses it.
+    ambient: Ambient = Ambient()
+    #: Where in the world its own origin lies.
+    origin_m: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def shrunk(self, longer_side_px: int) -> "Scene":
         """The same view with no more pixels than that along a side."""
@@ -119,7 +166,7 @@ class Scene:
         ours, theirs = self.instances, other.instances
         if self.meshes != other.meshes or self.palettes != other.palettes:
             return False
-        columns = ("mesh", "palette", "to_world", "motion", "seen_by_camera", "object_index")
+        columns = ("mesh", "palette", "to_world", "motion", "seen_by_camera", "object_index", "ray_rules")
         return ours is theirs or all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in columns)
 
     def _per_instance(self, array: str) -> Array:

@@ -28,6 +28,9 @@ class Kind:
         self.keys = sensor
         self.wavelength_nm: float = sensor.wavelength_nm
 
+    def check(self) -> None:
+        """Raises an InputError if its keys do not go together."""
+
 
 K = TypeVar("K", bound=Kind)
 

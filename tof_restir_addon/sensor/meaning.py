@@ -13,5 +13,5 @@ def window_meaning(sensor: Sensor) -> str:
 
 def output_summary(sensor: Sensor, resolution: tuple[int, ...]) -> str:
     width, height = resolution
-    size = readable_size(4 * width * height * (sensor.plane_count + _OTHER_CHANNELS))
+    size = readable_size(4 * width * height * (sensor.plane_count + _OTHER_CHANNELS + bool(sensor.scene_ambient)))
     return f"{width} x {height} x {sensor.window_count}, up to {size} a frame"

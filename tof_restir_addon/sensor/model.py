@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from ..declared import Setting, check_settings, setting, settings_of
+from .camera_keys import CameraKeys
 from .detectors import DETECTORS, DetectorKeys
 from .detectors.base import Detector
 from .kinds import Kind
@@ -14,7 +15,6 @@ from .measurements.base import Measurement
 from .sources import SOURCES, SourceKeys
 from .sources.base import Source
 
-MAX_RESOLUTION = 65536
 CHANNELS = {
     "luminance": ("Luminance", "Colours count by their Rec. 709 luminance"),
     "r": ("Red", "Colours count by their red part"),
@@ -31,7 +31,7 @@ def _type_key(table: str, default: str, label: str, help: str, **details: bool) 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sensor(SourceKeys, MeasurementKeys, DetectorKeys):
+class Sensor(CameraKeys, SourceKeys, MeasurementKeys, DetectorKeys):
     """What is measured and how the scene is lit. The fields are the keys of a preset.
 
     `source`, `measurement` and `detector` are the `type` of their tables, whose other keys it inherits. Lengths
@@ -45,30 +45,17 @@ class Sensor(SourceKeys, MeasurementKeys, DetectorKeys):
     )
     channel: str = setting("luminance", "Colour", "How a colour becomes one reflectance", choices=CHANNELS)
 
-    resolution: tuple[int, ...] | None = setting(
-        None,
-        "Resolution",
-        "Width and height in pixels, in place of the scene's",
-        int,
-        size=2,
-        low=1,
-        high=MAX_RESOLUTION,
-        optional=True,
-        table="camera",
-    )
-    fov_deg: tuple[float, ...] | None = setting(
-        None,
-        "Field of View",
-        "Horizontal and vertical angles, in place of the camera's lens",
-        float,
-        size=2,
-        low=0.001,
-        high=179.0,
-        optional=True,
-        table="camera",
-    )
-
     source: str = _type_key("source", "scene", "Source", "What emits the pulse")
+    scene_ambient: float = setting(
+        0.0,
+        "Ambient from Scene",
+        "The share of the suns, the world and the lights that do not pulse that lies in the sensor's band. "
+        "Above 0 it gives the Ambient pass",
+        low=0.0,
+        table="source",
+        changes_passes=True,
+        panel="ambient",
+    )
     measurement: str = _type_key(
         "measurement", "gated", "Measurement", "What the sensor records", required=True, changes_passes=True
     )
@@ -79,12 +66,23 @@ class Sensor(SourceKeys, MeasurementKeys, DetectorKeys):
         table="measurement",
         changes_passes=True,
     )
+    shutter_ms: float = setting(
+        0.0,
+        "Shutter",
+        "The moving scene is averaged over this long, centred on the frame's time. 0 is an instant",
+        low=0.0,
+        high=1e5,
+        table="measurement",
+        panel="timing",
+    )
     detector: str = _type_key(
         "detector", "none", "Detector", "What turns light into noisy counts, in extra passes", changes_passes=True
     )
 
     def __post_init__(self) -> None:
         check_settings(self)
+        self.settle_camera({name: values for name in _MAPS if (values := getattr(self, name)) and self.applies(name)})
+        self.source_kind.check()
         self.detector_kind.check()
         self.measurement_kind.check()
 
@@ -131,7 +129,7 @@ class Sensor(SourceKeys, MeasurementKeys, DetectorKeys):
     @property
     def finds_peak(self) -> bool:
         """Whether it reports the range of its histogram's peak."""
-        return self.is_histogram and "SensorRange" in self.decoded_passes
+        return self.is_histogram and not self.is_doppler and "SensorRange" in self.decoded_passes
 
     @property
     def width(self) -> float:
@@ -147,6 +145,12 @@ class Sensor(SourceKeys, MeasurementKeys, DetectorKeys):
         """Whether the setting has any effect on this sensor."""
         return name in applying(self.source, self.measurement, self.detector)
 
+    def for_preview(self) -> "Sensor":
+        """Without what a picture for people can spare."""
+        return replace(
+            self, detector="none", split_direct=False, scene_ambient=0.0, shutter_ms=0.0, raw_interval_ms=0.0
+        )
+
     def at_frame(self, frame: int) -> "Sensor":
         """The sensor with its gates swept to this frame."""
         swept = self.measurement_kind.swept(frame - 1)
@@ -155,8 +159,9 @@ class Sensor(SourceKeys, MeasurementKeys, DetectorKeys):
 
 def _settings_with(kinds: Mapping[str, Iterable[type[Kind]]]) -> dict[str, Setting]:
     """The sensor's own, with those of these kinds after their table's `type`."""
-    own, settings = settings_of(Sensor), {}
+    own, settings = settings_of(Sensor), dict[str, Setting]()
     for name in inspect.get_annotations(Sensor):
+        settings |= settings_of(CameraKeys) if name == "source" else {}
         settings[name] = own[name]
         for kind in kinds.get(name, ()):
             settings |= kind.settings
@@ -171,3 +176,4 @@ def applying(source: str, measurement: str, detector: str) -> dict[str, Setting]
 
 
 SENSOR_SETTINGS = _settings_with({table: kinds.values() for table, kinds in KINDS.items()})
+_MAPS = [name for name, declaration in SENSOR_SETTINGS.items() if declaration.is_map]

@@ -49,7 +49,9 @@ def _unknown_key(table: str, key: str) -> InputError:
 
 def _from_nanoseconds(label: str, declaration: Setting, value: object) -> object:
     low, high = declaration.low / METRES_PER_NS, declaration.high / METRES_PER_NS
-    checked: Any = Setting("", "", float, low, high, size=declaration.size).check(label, value)
+    checked: Any = Setting("", "", float, low, high, size=declaration.size, is_map=declaration.is_map).check(
+        label, value
+    )
     return tuple(item * METRES_PER_NS for item in checked) if declaration.size else checked * METRES_PER_NS
 
 
@@ -116,7 +118,7 @@ def sensor_to_tables(sensor: Sensor) -> dict[str, Any]:
     for name, declaration in applying(sensor.source, sensor.measurement, sensor.detector).items():
         value = getattr(sensor, name)
         is_off = name in ("detector", "split_direct") and value in ("none", False)
-        if value in (None, "") or is_off:
+        if value in (None, "") or is_off or (declaration.panel and value == getattr(_DEFAULTS, name)):
             continue
         if declaration.size:
             is_one_gate = declaration.size == ANY_LENGTH and len(value) == 1 and declaration.places_windows

@@ -1,8 +1,6 @@
 """Preset files: finding, reading and writing them."""
 
-import codecs
 import itertools
-import locale
 import os
 import re
 import tomllib
@@ -15,6 +13,7 @@ from ..declared import suggestion
 from ..errors import InputError
 from ..system.atomic import replacing
 from ..system.folders import SHIPPED_PRESETS, user_preset_folder
+from ..system.text import read_text
 from .model import Sensor
 from .preset_format import sensor_from_tables, sensor_to_tables
 
@@ -39,28 +38,9 @@ def _check_limits(text: str) -> None:
                 raise InputError(f"line {number} nests lists or tables more than {MAX_DEPTH} deep")
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong guess of the code page can only garble a name.
-        own = codecs.lookup(locale.getencoding()).name
-        return data.decode("cp1252" if own in ("utf-8", "ascii") else own, errors="replace")
-
-
 def read_preset(path: Path) -> Sensor:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_PRESET_BYTES + 1)
-        if len(data) > MAX_PRESET_BYTES:
-            raise InputError(f"the file is too large to be a preset, which has up to {MAX_PRESET_BYTES >> 20} MiB")
-        text = re.sub("\r\n?", "\n", _decode(data)).rstrip("\x1a")
+        text = read_text(path, MAX_PRESET_BYTES)
         _check_limits(text)
         return sensor_from_tables(tomllib.loads(unicodedata.normalize("NFC", text)))
     except OSError as error:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from .curves import GAUSSIAN_REACH
 from .units import FWHM_PER_SIGMA
 
-# Gaussians end at 4.7 standard deviations, which leaves out 3 parts in a million.
-_GAUSSIAN_REACH = 2.0
-_REACH = {"box": 0.5, "tent": 1.0, "gaussian": _GAUSSIAN_REACH, "correlation": 1e20}
+_REACH = {"box": 0.5, "tent": 1.0, "gaussian": GAUSSIAN_REACH, "correlation": 1e20}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +18,14 @@ class Windows:
     shape: str = "box"
     is_row: bool = False
     is_velocity: bool = False
-    #: The size of a bin's kernel, in widths.
+    #: The size of a bin's kernel, or the reach of a table, in widths.
     blur: float = 0.0
     #: For correlations, which have these in place of the width.
     periods: Array | None = None
+    #: The weights at the ends of equal steps over a window, or over a period.
+    table: Array | None = None
+    #: A path's value is its velocity plus this times its length.
+    chirp_per_s: float = 0.0
 
     def __len__(self) -> int:
         return len(self.centers)
@@ -40,8 +43,8 @@ class Windows:
     def reach(self) -> float:
         """How far from its centre a window has weight, in widths."""
         if self.shape == "pulsed_bin":
-            return 0.5 + _GAUSSIAN_REACH * FWHM_PER_SIGMA * self.blur
-        return 0.5 + self.blur if self.shape == "kernel_bin" else _REACH[self.shape]
+            return 0.5 + GAUSSIAN_REACH * FWHM_PER_SIGMA * self.blur
+        return (_REACH | {"kernel_bin": 0.5 + self.blur, "table": self.blur})[self.shape]
 
     @property
     def kind(self) -> tuple[object, ...]:

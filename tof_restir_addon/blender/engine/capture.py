@@ -44,10 +44,12 @@ class Capture(Job):
         self._scene, self._exporter = bpy.context.scene, Exporter(lambda text: self._warn(text), images=self._images)
         self._monitor = monitor
         self._channel: str | None = None
+        self._scene_ambient: float | None = None
         self._captured: Captured | None = None
 
-    def capture(self, frame: int | None, channel: str | None) -> Captured:
-        """The scene is left as it was."""
+    def capture(self, frame: int | None, channel: str | None, scene_ambient: float | None = None) -> Captured:
+        """The scene is left as it was. None stands for the setting of the file's own sensor."""
+        self._scene_ambient = scene_ambient
         scene, self._channel, self._captured, self.error = self._scene, channel, None, None
         try:
             require_camera(scene)
@@ -80,6 +82,8 @@ class Capture(Job):
         data = camera.evaluated_get(depsgraph).data
         sensor, fits, settings = sensor_of(data), fits_window(data), settings_of_scene(depsgraph.scene_eval)
         with_lights = replace(sensor, source="scene", channel=self._channel or sensor.channel)
+        if self._scene_ambient is not None:
+            with_lights = replace(with_lights, scene_ambient=self._scene_ambient)
         recorder = Recorder(self._monitor)
         self._warn = recorder.warn
         self.steppers[depsgraph.scene.name].check(depsgraph, recorder.warn)

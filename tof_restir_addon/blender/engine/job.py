@@ -32,6 +32,7 @@ from .output import apart_from_blenders, may_write_later, output_folder, output_
 from .recorder import Recorder
 from .resuming import kept_layers
 from .stepping import Stepper
+from .subframes import SubFrames
 
 
 @dataclass(frozen=True)
@@ -227,7 +228,8 @@ class Job:
                 partial(coarse_preview, view.renderer, scene, sensor, settings, number, _Quiet(monitor))
             )
         stream = original.view_layers.find(depsgraph.view_layer.name)
-        frame = view.renderer.render(scene, sensor, settings, number, monitor, stream)
+        with SubFrames(view.exporter, depsgraph, camera, sensor, set_time, border) as scene_at:
+            frame = view.renderer.render(scene, sensor, settings, number, monitor, stream, scene_at)
         view.last_frame, frame.metadata["scene"] = number, original.name
         recorder.sign(frame)
         return frame, border.pad(frame, whole_camera) if border and not original.render.use_crop_to_border else frame

@@ -1,6 +1,7 @@
 """Blender's camera and output size."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...errors import InputError
 from ...frame.border import Border
 from ...scene.model import Pose
 from ...sensor.lens import Lens
+from .panoramas import as_panorama
 
 
 def require_camera(scene: Any) -> Any:
@@ -46,13 +48,11 @@ def without_scale(matrix: Array, name: str) -> Array:
 def export_lens(scene: Any, obj: Any, unit_m: float, warn: Callable[[str], None]) -> Lens:
     """The lens at the origin."""
     data, render = obj.data, scene.render
-    if data.type not in ("PERSP", "ORTHO"):
-        warn(f"camera '{obj.name}' is panoramic; a perspective camera stands in")
     if data.dof.use_dof:
         warn(f"camera '{obj.name}' is rendered without its depth of field")
     orthographic = data.type == "ORTHO"
     film = data.sensor_height if data.sensor_fit == "VERTICAL" else data.sensor_width
-    return Lens(
+    lens = Lens(
         obj.name,
         Pose(np.eye(3, 4)),
         data.ortho_scale * unit_m if orthographic else film / data.lens,
@@ -63,3 +63,10 @@ def export_lens(scene: Any, obj: Any, unit_m: float, warn: Callable[[str], None]
         (data.clip_start * unit_m, data.clip_end * unit_m),
         orthographic,
     )
+    if data.type in ("PERSP", "ORTHO"):
+        return lens
+    if data.type == "PANO" and (panorama := as_panorama(data, replace(lens, span=film))):
+        return panorama
+    kind = data.panorama_type if data.type == "PANO" else data.type
+    warn(f"camera '{obj.name}' is of the type {kind.replace('_', ' ').title()}; a perspective camera stands in")
+    return lens

@@ -73,7 +73,7 @@ class Exporter:
         evaluated = camera.evaluated_get(depsgraph)
         lens = export_lens(scene, evaluated, unit_m, self._warn)
         warn_of_camera(evaluated, self._warn)
-        warn_of_scene(depsgraph, sensor.source_kind.uses_scene_lights, self._warn)
+        warn_of_scene(depsgraph, sensor.source_kind.uses_scene_lights and not sensor.scene_ambient, self._warn)
         view = without_scale(as_rows([evaluated.matrix_world])[0], lens.name)
         still, said = self._still_scenes.get(sensor.channel, (None, []))
         for message in said:
@@ -88,8 +88,10 @@ class Exporter:
         in_metres: Array = np.array([1.0, 1.0, 1.0, unit_m])
         lens = replace(lens, pose=Pose(view * in_metres, view_motion * in_metres * frames_per_s))
         if still:
-            lights = gathered.placed_lights(now * unit_m, motion)
-            return replace(still, lights=lights, camera=lens.camera_for(sensor), media=gathered.media), lens
+            lights, ambient = gathered.placed_lights(now * unit_m, motion), gathered.ambient(now * unit_m, motion)
+            return replace(
+                still, lights=lights, camera=lens.camera_for(sensor), media=gathered.media, ambient=ambient
+            ), lens
         exported = self._assemble(gathered, now * unit_m, motion, lens.camera_for(sensor))
         if self._is_still:
             self._still_scenes[sensor.channel] = exported, list(gathered.surface_warnings)
@@ -108,6 +110,7 @@ class Exporter:
             gathered.placed_lights(to_world, motion),
             camera,
             gathered.media,
+            gathered.ambient(to_world, motion),
         )
 
     def _gather(

@@ -12,24 +12,26 @@ from ...arrays import Array, Floats
 from ...scene.materials import Material
 from ...scene.media import Medium
 from ...scene.mesh import Mesh
-from ...scene.model import Instances, Light, Pose
+from ...scene.model import Ambient, Instances, Light, Pose, Sun
 from ...scene.solids import Solids
 from ...sensor.model import Sensor
 from ..animation import may_deform, may_move, scripts_change_frames
-from .lights import export_light
+from .lights import export_light, export_sun, is_sun
 from .materials import ExportedMaterial, export_material
 from .meshes import MeshNeeds, MeshReader, Shape, mesh_of, read_shape, read_velocity_attribute
-from .palettes import depends_on_object, mesh_needs, palette_on
+from .palettes import depends_on_object, is_window, mesh_needs, palette_on
 from .poses import instance_key
 from .signals import Baker
 from .strands import Figure, hair_systems, read_curves, read_particle_hair, read_points
 from .unrendered import warn_of_light, warn_of_surface
+from .visibility import Linking
 from .volumes import export_medium
+from .world import export_sky
 
 #: "data" and its name or, for a mesh that may deform, "instance" and its key.
 MeshKey = tuple[str, Hashable, MeshNeeds]
-#: An object's name, its mesh, its palette, whether it is animated, whether the camera sees it, and its index.
-_Row = tuple[str, int, int, bool, bool, int]
+#: An object's name, its mesh, its palette, whether it is animated and seen, its index, and its rules for rays.
+_Row = tuple[str, int, int, bool, bool, int, int, int]
 
 
 class _Slots(NamedTuple):
@@ -75,6 +77,9 @@ class Gathered:
     matrices: list[Any] = field(default_factory=list)
     objects: list[_Row] = field(default_factory=list)
     lights: list[tuple[Hashable, Any, Light]] = field(default_factory=list)
+    are_pulsed: list[bool] = field(default_factory=list)
+    suns: list[Sun] = field(default_factory=list)
+    sky: Array | None = None
     media: tuple[Medium, ...] = ()
     #: For the key of each instance of particle hair, that of its emitter.
     emitters: dict[Hashable, Hashable] = field(default_factory=dict)
@@ -88,7 +93,8 @@ class Gathered:
     def instances(self, to_world: Array, motion: Array) -> Instances:
         """Here and below, the arguments have a row for each of `all_matrices`."""
         count = len(self.keys)
-        mesh, palette, animated, seen, index = np.array([row[1:] for row in self.objects], np.int64).reshape(-1, 5).T
+        table = np.array([row[1:] for row in self.objects], np.int64).reshape(-1, 7)
+        (mesh, palette, animated, seen, index), rules = table.T[:5], table[:, 5:]
         return Instances(
             tuple(row[0] for row in self.objects),
             tuple(self.keys),
@@ -99,12 +105,17 @@ class Gathered:
             animated.astype(bool),
             seen.astype(bool),
             index,
+            rules.astype(np.uint32) if rules.any() else None,
         )
 
-    def placed_lights(self, to_world: Array, motion: Array) -> tuple[Light, ...]:
+    def ambient(self, to_world: Array, motion: Array) -> Ambient:
+        return Ambient(self.placed_lights(to_world, motion, pulsed=False), tuple(self.suns), self.sky)
+
+    def placed_lights(self, to_world: Array, motion: Array, pulsed: bool = True) -> tuple[Light, ...]:
         return tuple(
             replace(light, pose=Pose(to_world[row], motion[row]))
             for row, (_, _, light) in enumerate(self.lights, len(self.keys))
+            if self.are_pulsed[row - len(self.keys)] == pulsed
         )
 
 
@@ -134,6 +145,7 @@ class Gatherer:
         self._slots: dict[tuple[Any, ...], _Slots] = {}
         self._mesh_rows: dict[Hashable, int] = {}
         self._rows: dict[Hashable, _Row] = {}
+        self._linking = Linking(self.warn)
         self._has_hair = self.depsgraph.view_layer_eval.use_strand
 
     def _warn_of_surface(self, message: str) -> None:
@@ -153,11 +165,8 @@ class Gatherer:
             # Curves, text and metaballs come a second time, as instances of their meshes.
             if kind == "MESH":
                 self._add_surface(instance, obj)
-            elif kind == "LIGHT" and self.sensor.source_kind.uses_scene_lights:
-                if light := export_light(obj, self.sensor.channel, self.unit_m, self.baker.reader, self.warn):
-                    placed = instance_key(instance), instance.matrix_world.copy(), replace(light, name=obj.name)
-                    self._gathered.lights.append(placed)
-                    warn_of_light(obj, self.depsgraph.scene_eval, self.warn)
+            elif kind == "LIGHT" and (self.sensor.source_kind.uses_scene_lights or self.sensor.scene_ambient):
+                self._add_light(instance, obj)
             elif kind == "POINTCLOUD":
                 self._add_figure(instance, obj, None, 0, partial(read_points, obj))
             elif kind == "CURVES" and self._has_hair:
@@ -167,7 +176,27 @@ class Gatherer:
         world = getattr(self.depsgraph.view_layer_eval, "world_override", None) or self.depsgraph.scene_eval.world
         if medium := export_medium(world, self.sensor.channel, self.unit_m, self.baker.reader, self.warn):
             self._gathered.media = (medium,)
+        if self.sensor.scene_ambient:
+            self._gathered.sky = export_sky(world, self.sensor.channel, self.warn)
         return self._gathered
+
+    def _add_light(self, instance: Any, obj: Any) -> None:
+        channel, pulses, matrix = self.sensor.channel, obj.data.tof_restir.emits, instance.matrix_world.copy()
+        if not (pulses or self.sensor.scene_ambient):
+            return
+        if not is_sun(obj.data):
+            if light := export_light(obj, channel, self.unit_m, self.baker.reader, self.warn):
+                self._gathered.lights.append(
+                    (instance_key(instance), matrix, self._linking.ruled(replace(light, name=obj.name), obj))
+                )
+                self._gathered.are_pulsed.append(pulses)
+                warn_of_light(obj, self.depsgraph.scene_eval, self.warn)
+        elif self.sensor.scene_ambient:
+            self._gathered.suns.append(export_sun(obj, matrix, channel, self.baker.reader, self.warn))
+            if self._linking.has_rules_for(obj):
+                self.warn(f"light '{obj.name}' is a sun, and is rendered without its ray visibility and linking")
+        else:
+            self.warn(f"light '{obj.name}' is a sun, whose light has no path length, and is left out")
 
     def _add_surface(self, instance: Any, obj: Any) -> None:
         gathered, key, data = self._gathered, instance_key(instance), obj.data
@@ -250,14 +279,19 @@ class Gatherer:
             )
         return self._materials[material]
 
-    def _flags(self, obj: Any, outer: Any, materials: tuple[ExportedMaterial, ...]) -> tuple[bool, bool, int]:
+    def _flags(self, obj: Any, outer: Any, materials: tuple[ExportedMaterial, ...]) -> tuple[bool, bool, int, int, int]:
         """The end of a row. `outer` is the object's instancer, or itself."""
-        warn_of_surface(obj, outer, materials, self._warn_of_surface)
+        warn_of_surface(obj, outer, self._warn_of_surface)
         is_seen = obj.visible_camera and (outer is obj or outer.visible_camera)
         if is_seen and self._has_indirect_only:
             is_seen = not outer.original.indirect_only_get(view_layer=self._layer)
         is_animated = not self.is_still and (may_move(obj.original) or (outer is not obj and may_move(outer.original)))
-        return is_animated, is_seen, obj.pass_index
+        return (
+            is_animated,
+            is_seen,
+            obj.pass_index,
+            *self._linking.rules_of(obj, outer, partial(is_window, obj, materials)),
+        )
 
     def _mesh_entry(self, obj: Any, data: Any, instance: Hashable, needs: MeshNeeds) -> MeshEntry:
         if not self.is_still:

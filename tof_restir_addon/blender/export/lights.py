@@ -1,4 +1,4 @@
-"""Blender's lights as sources of the pulse."""
+"""Blender's lights as sources of the pulse, or of ambient light."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...scene.model import NARROWEST_CONE_DEG, Light, Pose
+from ...scene.model import NARROWEST_CONE_DEG, Light, Pose, Sun
 from .images import ImageReader
 from .node_cursor import Cursor
 from .node_values import ValueReader
@@ -39,16 +39,8 @@ def _panel(light: Any, watts: float) -> Light:
     return Light("panel", _ANYWHERE, watts / math.pi, spread / 2, size=size, is_round=is_round)
 
 
-def export_light(
-    obj: Any, channel: str, unit_m: float, images: ImageReader, report: Callable[[str], None]
-) -> Light | None:
-    """The light at the origin, or None if it does not emit the pulse."""
+def _watts(obj: Any, channel: str, images: ImageReader, report: Callable[[str], None]) -> float:
     light = obj.data
-    # A portal only shows Cycles where the world's light comes in.
-    if not light.tof_restir.emits or (
-        light.type == "AREA" and getattr(light, "cycles", None) and light.cycles.is_portal
-    ):
-        return None
 
     def warn(problem: str) -> None:
         report(f"light '{obj.name}' {problem}")
@@ -56,14 +48,31 @@ def export_light(
     color = np.array(light.color) * _node_color(light, images, warn)
     if getattr(light, "use_temperature", False):
         color *= light.temperature_color
-    watts = light.energy * 2.0 ** getattr(light, "exposure", 0.0) * float(in_channel(color, channel)[0])
+    watts = float(light.energy * 2.0 ** getattr(light, "exposure", 0.0) * in_channel(color, channel)[0])
     if watts < 0:
         warn("has a negative power, and is left out")
+    return watts
+
+
+def is_sun(light: Any) -> bool:
+    return bool(light.type == "SUN" and not light.tof_restir.is_laser)
+
+
+def export_sun(obj: Any, to_world: Any, channel: str, images: ImageReader, report: Callable[[str], None]) -> Sun:
+    x, y, z = to_world.col[2].xyz.normalized()
+    return Sun((x, y, z), max(_watts(obj, channel, images, report), 0.0), min(obj.data.angle, math.pi) / 2)
+
+
+def export_light(
+    obj: Any, channel: str, unit_m: float, images: ImageReader, report: Callable[[str], None]
+) -> Light | None:
+    """A light that is no sun, at the origin. None for a portal, which only shows Cycles the way to the world."""
+    light = obj.data
+    if light.type == "AREA" and getattr(light, "cycles", None) and light.cycles.is_portal:
+        return None
+    watts = _watts(obj, channel, images, report)
     if light.tof_restir.is_laser:
         return Light("laser", _ANYWHERE, watts)
-    if light.type == "SUN":
-        warn("is a sun, whose light has no path length, and is left out")
-        return None
     if not getattr(light, "normalize", True):
         watts *= light.area(matrix_world=obj.matrix_world)
     # Cycles measures the fall-off in Blender units, whatever they stand for, and Steady must equal its image.

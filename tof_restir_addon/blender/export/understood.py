@@ -46,39 +46,22 @@ def _is_wide_point(radius: float, light: Any, scene: Any) -> bool:
     return radius > 0.1001 and light.type in ("POINT", "SPOT") and not (settings.use_radius or settings.is_laser)
 
 
-_RAY_VISIBILITY = {
-    "visible_diffuse": Rule("Diffuse ray visibility off", True),
-    "visible_glossy": Rule("Glossy ray visibility off", True),
-    "visible_transmission": Rule("Transmission ray visibility off", True),
-    "visible_volume_scatter": Rule("Volume Scatter ray visibility off", True),
-}
 _SHADING_OFFSET = Rule("a shadow terminator's Shading Offset", 0.0)
 _GEOMETRY_OFFSET = _above("a raised Geometry Offset of the shadow terminator", 0.10000000149011612)
 
-#: By the keys of `UNDERSTOOD`. An object's rules depend on whether it is a surface or a lamp.
+#: By the keys of `UNDERSTOOD`. An object's rules hold for surfaces.
 WARNED: dict[str, dict[str, Rule]] = {
     "object as surface": {
-        **_RAY_VISIBILITY,
-        "visible_shadow": Rule("Shadow ray visibility off", True),
         "is_holdout": Rule("Holdout", False),
         "is_shadow_catcher": Rule("Shadow Catcher", False),
         "shadow_terminator_shading_offset": _SHADING_OFFSET,
         "shadow_terminator_geometry_offset": _GEOMETRY_OFFSET,
     },
-    "object as lamp": {
-        **_RAY_VISIBILITY,
-        "visible_camera": Rule("Camera ray visibility", False, lambda value, obj, scene: obj.data.type == "AREA"),
-    },
     "object.cycles": {
         "shadow_terminator_offset": _SHADING_OFFSET,
         "shadow_terminator_geometry_offset": _GEOMETRY_OFFSET,
     },
-    "object.light_linking": {
-        "receiver_collection": Rule("Light Linking", None),
-        "blocker_collection": Rule("Shadow Linking", None),
-    },
     "light": {
-        "use_shadow": Rule("Cast Shadow off", True),
         "shadow_soft_size": Rule("a Radius, without Use Radius", 0.0, _is_wide_point),
     },
     "light.cycles": {
@@ -127,7 +110,8 @@ UNDERSTOOD = {
         parent_bone_head_tail_factor parent_type parent_vertices particle_systems pass_index pose rigid_body
         rigid_body_constraint rotation_axis_angle rotation_euler rotation_mode rotation_quaternion scale
         show_instancer_for_render show_only_shape_key soft_body track_axis type up_axis use_instance_faces_scale
-        use_instance_vertices_rotation use_parent_final_indices use_simulation_cache vertex_groups visible_camera""",
+        use_instance_vertices_rotation use_parent_final_indices use_simulation_cache vertex_groups visible_camera
+        visible_diffuse visible_glossy visible_shadow visible_transmission visible_volume_scatter""",
         dependent="color visible_raycast",
         inert="""active_material_index active_selection_set animation_visualization bound_box display
         display_bounds_type display_type empty_display_size empty_display_type empty_image_depth empty_image_offset
@@ -144,11 +128,11 @@ UNDERSTOOD = {
         dependent="""ao_distance dicing_rate is_caustics_caster is_caustics_receiver motion_steps
         use_adaptive_subdivision use_camera_cull use_deform_motion use_distance_cull use_motion_blur""",
     ),
-    "object.light_linking": Groups(),
+    "object.light_linking": Groups(exported="blocker_collection receiver_collection"),
     "light": Groups(
-        exported="""animation_data color cycles energy exposure node_tree normalize shape size size_y spot_blend
-        spot_size spread temperature temperature_color type use_nodes use_temperature""",
-        dependent="angle use_soft_falloff",
+        exported="""angle animation_data color cycles energy exposure node_tree normalize shape size size_y spot_blend
+        spot_size spread temperature temperature_color type use_nodes use_shadow use_temperature""",
+        dependent="use_soft_falloff",
         inert="""cutoff_distance diffuse_factor shadow_buffer_clip_start shadow_cascade_count shadow_cascade_exponent
         shadow_cascade_fade shadow_cascade_max_distance shadow_filter_radius shadow_jitter_overblur
         shadow_maximum_resolution show_cone specular_factor transmission_factor use_absolute_resolution
@@ -159,12 +143,12 @@ UNDERSTOOD = {
     ),
     "camera": Groups(
         exported="""angle angle_x angle_y animation_data clip_end clip_start dof lens ortho_scale sensor_fit
-        sensor_height sensor_width shift_x shift_y type""",
+        sensor_height sensor_width shift_x shift_y type fisheye_fov fisheye_lens fisheye_polynomial_k0
+        fisheye_polynomial_k1 fisheye_polynomial_k2 fisheye_polynomial_k3 fisheye_polynomial_k4 latitude_max
+        latitude_min longitude_max longitude_min panorama_type""",
         dependent="""central_cylindrical_radius central_cylindrical_range_u_max central_cylindrical_range_u_min
         central_cylindrical_range_v_max central_cylindrical_range_v_min custom_bytecode custom_bytecode_hash
-        custom_filepath custom_mode custom_shader cycles_custom fisheye_fov fisheye_lens fisheye_polynomial_k0
-        fisheye_polynomial_k1 fisheye_polynomial_k2 fisheye_polynomial_k3 fisheye_polynomial_k4 latitude_max
-        latitude_min longitude_max longitude_min panorama_type stereo""",
+        custom_filepath custom_mode custom_shader cycles_custom stereo""",
         inert="""background_images composition_guide_color display_size lens_unit passepartout_alpha
         show_background_images show_composition_center show_composition_center_diagonal show_composition_golden
         show_composition_golden_tria_a show_composition_golden_tria_b show_composition_harmony_tri_a

@@ -1,14 +1,12 @@
 """Warns of the settings that change Cycles' image and are not rendered, by the rules in `understood.py`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import Any
 
 import bpy
 
-from .materials import ExportedMaterial
 from .node_cursor import Cursor, output_node, uses_nodes
-from .palettes import is_window
 from .understood import WARNED
 
 Warn = Callable[[str], None]
@@ -22,12 +20,12 @@ _surface_values, _NEUTRAL_SURFACE = attrgetter(*_SURFACE), tuple(rule.neutral fo
 _HAS_OLD_TERMINATOR = "shadow_terminator_shading_offset" not in _SURFACE
 
 
-def _found(kind: str, owner: Any, scene: Any, but: str = "") -> list[str]:
+def _found(kind: str, owner: Any, scene: Any) -> list[str]:
     """A setting that this Blender lacks is neutral. Without the Cycles add-on, so are all of its own."""
     return [
         rule.label
         for name, rule in WARNED.get(kind, {}).items()
-        if name != but and (value := getattr(owner, name, rule.neutral)) != rule.neutral
+        if (value := getattr(owner, name, rule.neutral)) != rule.neutral
         if rule.matters(value, owner, scene)
     ]
 
@@ -37,11 +35,11 @@ def _report(subject: str, labels: list[str], warn: Warn) -> None:
         warn(f"{subject} has settings that are not rendered: {'; '.join(dict.fromkeys(labels))}")
 
 
-def warn_of_surface(obj: Any, outer: Any, materials: Sequence[ExportedMaterial], warn: Warn) -> None:
-    """`outer` is the object's instancer, which hands its visibility down, or itself. A window may cast no shadow."""
+def warn_of_surface(obj: Any, outer: Any, warn: Warn) -> None:
+    """`outer` is the object's instancer, which hands its settings down, or itself."""
     has_own = _HAS_OLD_TERMINATOR and obj.is_property_set("cycles")
     if has_own or _surface_values(obj) != _NEUTRAL_SURFACE:
-        labels = _found("object as surface", obj, None, "visible_shadow" if is_window(obj, materials) else "")
+        labels = _found("object as surface", obj, None)
         _report(f"object '{obj.name}'", labels + _found("object.cycles", obj.cycles if has_own else None, None), warn)
     if outer is not obj and _surface_values(outer) != _NEUTRAL_SURFACE and outer.original != obj.original:
         _report(f"object '{outer.name}'", _found("object as surface", outer, None), warn)
@@ -49,8 +47,6 @@ def warn_of_surface(obj: Any, outer: Any, materials: Sequence[ExportedMaterial],
 
 def warn_of_light(obj: Any, scene: Any, warn: Warn) -> None:
     owners = {
-        "object as lamp": obj,
-        "object.light_linking": obj.light_linking,
         "light": obj.data,
         "light.cycles": getattr(obj.data, "cycles", None),
     }
@@ -83,7 +79,7 @@ def _is_nonzero(value: Any) -> bool:
     return any(value[:3]) if hasattr(value, "__len__") else bool(value)
 
 
-def warn_of_scene(depsgraph: Any, uses_scene_lights: bool, warn: Warn) -> None:
+def warn_of_scene(depsgraph: Any, lacks_world: bool, warn: Warn) -> None:
     scene, layer = depsgraph.scene_eval, depsgraph.view_layer_eval
     labels = _found("scene.render", scene.render, scene) + _found("scene.cycles", getattr(scene, "cycles", None), scene)
     _report(f"scene '{scene.name}'", labels, warn)
@@ -91,7 +87,7 @@ def warn_of_scene(depsgraph: Any, uses_scene_lights: bool, warn: Warn) -> None:
     for collection in _included(depsgraph.view_layer.layer_collection):
         _report(f"collection '{collection.name}'", _found("layer_collection", collection, scene), warn)
     world = getattr(layer, "world_override", None) or scene.world
-    if uses_scene_lights and world and _shines(world):
+    if lacks_world and world and _shines(world):
         warn(f"world '{world.name}' gives light, which has no path length, and is left out")
     if bpy.app.autoexec_fail:
         warn(f"the file's scripts were not run ({bpy.app.autoexec_fail_message}); --allow-scripts runs them")

@@ -32,6 +32,8 @@ _UNITS = {
     "_m": "m",
     "_ns": "ns",
     "_mhz": "MHz",
+    "_ghz": "GHz",
+    "_us": "µs",
     "_nm": "nm",
     "_w": "W",
     "_deg": "°",
@@ -44,7 +46,6 @@ _UNITS = {
     "_e": "e⁻",
     "_mm_per_h": "mm/h",
 }
-_OPTIONAL_DEFAULTS = {"resolution": (256, 256), "fov_deg": (45.0, 45.0)}
 
 
 def use_flag(name: str) -> str:
@@ -125,9 +126,10 @@ def _declared_properties(defaults: Any) -> dict[str, Any]:
         default = getattr(defaults, name)
         if declaration.optional:
             properties[use_flag(name)] = props.BoolProperty(
-                name=f"Own {declaration.label}", description=declaration.help
+                name=declaration.label if declaration.panel else f"Own {declaration.label}",
+                description=declaration.help,
             )
-            default = _OPTIONAL_DEFAULTS[name]
+            default = declaration.example
         if declaration.size == ANY_LENGTH:
             default = default[0]
             item = _group(f"TofRestirItem_{name}", _with_nanoseconds(name, declaration, default))

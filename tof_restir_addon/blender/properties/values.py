@@ -62,7 +62,7 @@ def apply_sensor(camera: Any, sensor: Sensor) -> None:
         if declaration.optional:
             setattr(group, use_flag(name), value is not None)
         if declaration.size == ANY_LENGTH:
-            value, *others = value
+            value, *others = value or declaration.example
             items = getattr(group, more_values(name))
             items.clear()
             for other in others:

@@ -18,6 +18,8 @@ _ALMOST_ALL = 0.999
 
 def make_plan(settings: Settings, device_scene: DeviceScene, windows: Windows, note: Callable[[str], None]) -> Plan:
     _check(settings, windows)
+    if device_scene.has_ray_rules:
+        return _ruled_plan(settings, note)
     if device_scene.scan:
         return _scan_plan(settings, windows, note)
     traits = traits_of(settings, device_scene, windows)
@@ -101,6 +103,12 @@ def _steady_share(settings: Settings, traits: Traits, pool: PoolPlan | None) -> 
         by_span = max(traits.span * thresholds.STEADY_SHARE_PER_SPAN, thresholds.LEAST_STEADY_SHARE)
         return min(settings.steady_share or by_span, _ALMOST_ALL)
     return settings.steady_share or (thresholds.LEAST_STEADY_SHARE if traits.is_narrow else 1.0)
+
+
+def _ruled_plan(settings: Settings, note: Callable[[str], None]) -> Plan:
+    """Light paths, connections and shifts take for granted that a segment is the same from both ends."""
+    note("the scene has ray visibilities or linking, so it is path traced with direct connections, which is noisier")
+    return Plan("path", "direct", settings.candidates or thresholds.POOR_CANDIDATES, None, settings.steady_share or 1.0)
 
 
 def _scan_plan(settings: Settings, windows: Windows, note: Callable[[str], None]) -> Plan:

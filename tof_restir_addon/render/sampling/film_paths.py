@@ -18,7 +18,7 @@ class FilmPaths:
     def __init__(self, context: FrameContext) -> None:
         device_scene, has_beams = context.device_scene, len(context.device_scene.sources.beams) > 0
         self._context, self._scatters = context, device_scene.media.scatters
-        self._has_glints = device_scene.has_caustics or has_beams
+        self._has_glints = device_scene.has_caustics or has_beams or bool(device_scene.emitters["is_seen"].any())
         self._glints_are_noisy = has_beams or device_scene.has_extended_emitters
         self._key = context.key() if self._scatters or self._has_glints else 0
         self._paths = self._glinted = self._glint_rays = 0

@@ -12,8 +12,12 @@ from ...devices.base import Buffer
 from ...devices.launcher import Launcher
 from ...devices.layout import constant, pack
 from ...scene.model import Camera, Light, Scene
-from ...sensor.sources.base import Source
+from ...scene.visibility import Rays
+from ...sensor.model import Sensor
+from ...sensor.response import zones_of
 from ..settings import Settings
+from .camera import camera_members
+from .chirp import chirped_instances, chirped_light
 from .emitters import Sources, indices_at, make_emitters, sure_emitters
 from .gbuffer import GBuffer
 from .image_sources import UNSURVEYED, list_image_sources
@@ -36,6 +40,8 @@ class DeviceScene:
     top_speed: float
     lights: tuple[Light, ...]
     scan: Scan | None
+    #: The kernels' flag of that name, if the scene has caustics.
+    gave_up: Buffer | None
 
     @property
     def emitters(self) -> Array:
@@ -53,6 +59,12 @@ class DeviceScene:
     @property
     def has_extended_emitters(self) -> bool:
         return bool(self.emitters["radius"].any())
+
+    @property
+    def has_ray_rules(self) -> bool:
+        """Whether ray visibilities or linking make light's way to a surface differ from the camera's."""
+        rules = self.scene.instances.ray_rules
+        return bool(self.emitters["rules"].any() or (rules is not None and (rules[:, 0] % Rays.FIRST_LINK).any()))
 
     @property
     def is_submerged(self) -> bool:
@@ -76,8 +88,8 @@ class DeviceScene:
         if [light.kind for light in self.lights] != ["laser"] or not len(self.emitters):
             return None
         spot = self.emitters[self.emitters["strength"].argmax()]
-        start = self.lights[0].pose.position
-        return {"start_m": start.tolist(), "spot_m": spot["position"].tolist(), "length_m": float(spot["beam_length"])}
+        start, end = (np.add(point, self.scene.origin_m) for point in (self.lights[0].pose.position, spot["position"]))
+        return {"start_m": start.tolist(), "spot_m": end.tolist(), "length_m": float(spot["beam_length"])}
 
     def same_light_as(self, other: "DeviceScene") -> bool:
         """Whether a path that does not touch the camera carries the same light in both."""
@@ -85,6 +97,7 @@ class DeviceScene:
             self.surfaces is other.surfaces
             and self.media is other.media
             and np.array_equal(self.emitters, other.emitters)
+            and [light.profile for light in self.lights] == [light.profile for light in other.lights]
         )
 
     def sees_the_same(self, surfaces: Surfaces, camera: Camera, caustics: bool) -> bool:
@@ -95,41 +108,41 @@ class DeviceScene:
         return self.same_light_as(other) and self.scene.camera.same_as(other.scene.camera)
 
 
-def _camera_members(camera: Camera) -> dict[str, Any]:
-    (left, right, bottom, top), (width, height) = camera.frustum, camera.resolution
-    axes = camera.pose.to_world[:, :3]
-    spin = camera.pose.motion[:, :3] @ axes.T
-    return {
-        "position": camera.pose.position,
-        "velocity": camera.pose.velocity,
-        "right": axes[:, 0],
-        "up": axes[:, 1],
-        "forward": -axes[:, 2],
-        "spin": (spin[2, 1], spin[0, 2], spin[1, 0]),
-        "corner": (left, top),
-        "pixel_size": ((right - left) / width, (top - bottom) / height),
-        "clip_start": camera.clip_m[0],
-        "clip_end": camera.clip_m[1],
-        "orthographic": camera.orthographic,
-        "width": width,
-        "height": height,
-    }
-
-
 def _set(record: Array, members: dict[str, Any]) -> None:
     for name, value in members.items():
         record[name] = getattr(value, "address", value or 0)
 
 
-def _bare_record(launcher: Launcher, camera: Camera, surfaces: Surfaces, caustics: bool) -> Array:
-    """The kernels' Scene without its sources and media."""
+def _new_gbuffer(launcher: Launcher, scene: Scene, surfaces: Surfaces, caustics: bool) -> GBuffer:
+    camera, rules = scene.camera, scene.instances.ray_rules
     members = surfaces.members | {"caustics": {"is_on": True, **UNSURVEYED, **surfaces.casters} if caustics else {}}
-    view = _camera_members(camera) | {"index": 1.0}
+    members["origin"] = scene.origin_m
+    members["ray_rules"] = None if rules is None else launcher.device.upload(rules)
+    view = camera_members(launcher.device, camera)
     if surfaces.has_glass:
         (view["index"],) = indices_at(
             launcher, launcher.device.upload(pack("Scene", **members)), [camera.pose.position]
         )
-    return pack("Scene", camera=view, **members)
+    return GBuffer(launcher, camera, pack("Scene", camera=view, **members), (view, members), surfaces.has_glass)
+
+
+def _add_sensor(
+    launcher: Launcher, record: Array, camera: Camera, sensor: Sensor, lights: tuple[Light, ...]
+) -> list[Buffer]:
+    """Sets the pixels' delays and the flood's profile, and returns their buffers."""
+    held = []
+    if (delays := sensor.measurement_kind.zone_delays) is not None:
+        held.append(launcher.device.upload(delays.astype(np.float32)[zones_of(sensor, camera)]))
+        _set(record["camera"], {"delays": held[-1]})
+    if lights and lights[0].profile:
+        held.append(launcher.device.upload(np.array(lights[0].profile, np.float32)))
+        _set(record, {"profile": held[-1]})
+    return held
+
+
+def _has_shadowless_glass(scene: Scene) -> bool:
+    """Such windows are built to look as they do in Cycles, where a point has no image."""
+    return any(material.passes_shadow_rays for palette in scene.palettes for material in palette)
 
 
 def _locate_sources(record: Array, emitters: Array) -> None:
@@ -152,16 +165,28 @@ def upload_scene(
     scene: Scene,
     surfaces: Surfaces,
     media: Media,
-    source: Source,
+    sensor: Sensor,
     settings: Settings,
     gbuffer: GBuffer | None,
+    chirp_per_s: float,
 ) -> DeviceScene:
     """The scene's camera already has the sensor's resolution and field of view. `gbuffer` is its own, if known."""
-    device, camera, lights = launcher.device, scene.camera, source.lights(scene)
-    bare = gbuffer.record if gbuffer else _bare_record(launcher, camera, surfaces, settings.caustics)
-    record = np.frombuffer(bytearray(bare.tobytes()), bare.dtype)
+    device, camera, source = launcher.device, scene.camera, sensor.source_kind
+    lights = source.lights(scene)
+    gbuffer = gbuffer or _new_gbuffer(launcher, scene, surfaces, settings.caustics)
+    record = gbuffer.new_record()
+    held = _add_sensor(launcher, record, camera, sensor, lights)
     velocities = [pose.velocity for pose in (camera.pose, *(light.pose for light in lights))]
     top_speed = max(surfaces.top_speed, media.top_speed, *(math.hypot(*velocity) for velocity in velocities))
+    if chirp_per_s and len(scene.instances):
+        held.append(chirped_instances(device, surfaces.members["instances"], camera, chirp_per_s))
+        _set(record, {"instances": held[-1]})
+    if chirp_per_s:
+        record["camera"]["chirp"] = chirp_per_s
+        lights = tuple(chirped_light(light, camera, chirp_per_s) for light in lights)
+        top_speed += abs(chirp_per_s) * max(gbuffer.size_m, 1e-3) / 2
+    gave_up = device.allocate(4) if settings.caustics and surfaces.casters else None
+    _set(record["caustics"], {"gave_up": gave_up})
     record["velocity_noise"] = 1e-5 * top_speed
     _set(record, media.members | {"blind_length": 2 * settings.blind_range_m})
 
@@ -174,7 +199,8 @@ def upload_scene(
         placed = list(zip(lights, indices, strict=True))
         sources = make_emitters(launcher, unlit, placed, surfaces.acceleration.bounds, media.scatters)
     emitters = sources.emitters
-    if source.uses_scene_lights and surfaces.has_glass and not camera.orthographic:
+    emitters["chirp"] = chirp_per_s
+    if source.uses_scene_lights and surfaces.has_glass and not camera.orthographic and _has_shadowless_glass(scene):
         emitters["is_headlight"] = (emitters["position"] == camera.pose.position.astype(np.float32)).all(axis=1)
     _locate_sources(record, emitters)
     caustics: dict[str, Any] = {}
@@ -188,6 +214,5 @@ def upload_scene(
         members |= {"beams": device.upload(sources.beams), "beam_count": len(sources.beams)}
     _set(record, members)
     buffer = device.upload(record)
-    gbuffer = gbuffer or GBuffer(launcher, buffer, camera, bare, surfaces.has_glass)
-    held = [value for value in (members | caustics).values() if isinstance(value, Buffer)]
-    return DeviceScene(scene, surfaces, media, sources, buffer, held, gbuffer, top_speed, lights, scan)
+    held += [value for value in (members | caustics).values() if isinstance(value, Buffer)]
+    return DeviceScene(scene, surfaces, media, sources, buffer, held, gbuffer, top_speed, lights, scan, gave_up)

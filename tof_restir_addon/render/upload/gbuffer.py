@@ -20,8 +20,9 @@ _PASSES = {
 
 
 class GBuffer:
-    def __init__(self, launcher: Launcher, scene: Buffer, camera: Camera, record: Array, has_glass: bool) -> None:
-        self._camera = camera
+    def __init__(self, launcher: Launcher, camera: Camera, record: Array, held: object, has_glass: bool) -> None:
+        """`held` is what `record` points into."""
+        self._camera, self._held, scene = camera, held, launcher.device.upload(record)
         #: The kernels' Scene without its sources and media.
         self.record = record
         self._is_asked_again = False
@@ -32,6 +33,9 @@ class GBuffer:
         if has_glass:
             del self.buffer  # so that the device never holds both
             self.buffer, self.guide = self._trace(launcher, scene, through_glass=True)
+
+    def new_record(self) -> Array:
+        return np.frombuffer(bytearray(self.record.tobytes()), self.record.dtype)
 
     def _trace(self, launcher: Launcher, scene: Buffer, through_glass: bool) -> tuple[Buffer, Array]:
         (width, height), kind = self._camera.resolution, structs()["GroundTruth"]
@@ -73,10 +77,17 @@ class GBuffer:
         return self._survey("range")[1]
 
     @cached_property
+    def near_range_m(self) -> float:
+        """Few pixels see anything nearer. It is infinite if none sees anything."""
+        seen = self.guide["range"][self.guide["range"] > 0]
+        return float(np.quantile(seen[:: 1 + len(seen) // 4096], 0.02)) if len(seen) else np.inf
+
+    @cached_property
     def size_m(self) -> float:
         """The extent of what the camera sees."""
-        middle, spread, coverage = self._survey("depth")
         camera = self._camera
+        middle, spread, coverage = self._survey("range" if camera.projection else "depth")
         left, right, bottom, top = camera.frustum
-        across = np.hypot(right - left, top - bottom) * (1.0 if camera.orthographic else middle)
+        diagonal = np.hypot(right - left, top - bottom)
+        across = diagonal if camera.orthographic else middle * (min(diagonal, 2.0) if camera.projection else diagonal)
         return float(np.hypot(spread, across * np.sqrt(coverage)))

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...devices.layout import constant, records
 from ...scene.model import NARROWEST_CONE_DEG, Light
+from ...scene.visibility import Rays
 
 
 def _narrower_cone(axis: Array, cosine: float, position: Array, bounds: Array, margin: float) -> tuple[Array, float]:
@@ -69,5 +70,7 @@ def lamp_emitter(light: Light, bounds: Array, index: float) -> Array:
         cone_axis=axis_of_cone,
         cos_cone=cos_cone,
         chance=power,
+        rules=light.hidden_from & ~int(Rays.CAMERA) | light.link,
+        is_seen=members["radius"] > 0 and not light.hidden_from & Rays.CAMERA,
         **{"strength": light.strength} | members,
     )

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...devices.base import Device
+from ...devices.layout import constant
 from ...scene.materials import SMOOTH_ROUGHNESS, Material
 from ...scene.model import Scene
 from ...sensor.sources.base import Source
@@ -32,12 +34,34 @@ def _is_nearly_smooth_glass(material: Material) -> bool:
 def _faces_glass(device_scene: DeviceScene) -> bool:
     """Whether the camera looks squarely at glass in some pixel."""
     camera, truth = device_scene.scene.camera, device_scene.truth
-    (left, right, bottom, top), (width, height) = camera.frustum, camera.resolution
-    rows, columns = np.nonzero(device_scene.gbuffer.guide["faces"])
-    x, y, z = (truth["normal"][rows, columns] @ camera.pose.to_world[:, :3]).T
-    z = np.maximum(z, 1e-9)
-    across, down = (-x / z - left) / (right - left) * width, (top + y / z) / (top - bottom) * height
-    return bool((np.hypot(across - columns - 0.5, down - rows - 0.5) < 1).any())
+    is_glass = device_scene.gbuffer.guide["faces"] > 0
+    toward = camera.directions()[is_glass] @ camera.pose.to_world[:, :3].T
+    pixel_rad = (camera.frustum[1] - camera.frustum[0]) / camera.resolution[0]
+    return bool((np.linalg.norm(truth["normal"][is_glass] + toward, axis=1) < pixel_rad).any())
+
+
+def _is_in_blind_range(device_scene: DeviceScene, blind_m: float) -> bool:
+    """Whether a source is so near the camera that some path by a medium or by glass may be too short to count."""
+    camera = device_scene.scene.camera.pose.position
+    if (
+        all(np.linalg.norm(light.pose.position - camera) >= 2 * blind_m for light in device_scene.lights)
+        and not device_scene.scan
+    ):
+        return False
+    near = device_scene.truth["range"][device_scene.gbuffer.guide["faces"] > 0]
+    return device_scene.media.scatters or bool(device_scene.has_caustics and (near < blind_m).any())
+
+
+def left_out_by_rule(device_scene: DeviceScene, settings: Settings) -> Iterator[str]:
+    if (device_scene.media.scatters or device_scene.surfaces.has_glass) and _is_in_blind_range(
+        device_scene, settings.blind_range_m
+    ):
+        yield f"backscatter and glints from nearer than the blind range of {settings.blind_range_m:g} m are left out"
+
+
+def lost_in_sampling(device: Device, device_scene: DeviceScene) -> Iterator[str]:
+    if device_scene.gave_up and device.download(device_scene.gave_up, np.uint32)[0]:
+        yield "some light by way of curved or small mirrors or glass is found so rarely that it comes out too dark"
 
 
 def lost_light(device_scene: DeviceScene, source: Source, settings: Settings) -> Iterator[str]:
@@ -60,7 +84,9 @@ def lost_light(device_scene: DeviceScene, source: Source, settings: Settings) ->
     faces = int(np.quantile(seen["faces"] * (seen["range"] > 0), 1 - _NOTABLE_SHARE_OF_PIXELS, method="lower"))
     # A sensor's own lamp has to pass the same faces. A laser's beam does too, but uncounted.
     is_mounted = not source.uses_scene_lights and any(light.kind != "laser" for light in device_scene.lights)
-    if faces and (needed := faces * (1 + is_mounted) + 1) > settings.max_bounces:
+    if is_mounted and faces > (most := constant("MAX_CHAIN")):
+        yield f"part of the view lies behind more than {most} faces of glass, which the source's light does not pass"
+    elif faces and (needed := faces * (1 + is_mounted) + 1) > settings.max_bounces:
         yield (
             f"part of the view lies behind {faces} faces of glass, so even its direct light takes {needed} bounces;"
             f" raise max_bounces from {settings.max_bounces}"

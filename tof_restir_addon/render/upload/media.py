@@ -74,7 +74,7 @@ def _boundaries(scene: Scene) -> Iterator[tuple[int, Medium, Mesh]]:
 
 
 def _alone(scene: Scene, row: int, mesh: Mesh) -> Scene:
-    columns = {name: column[row : row + 1] for name, column in vars(scene.instances).items()}
+    columns = {name: column[row : row + 1] for name, column in vars(scene.instances).items() if column is not None}
     first = np.zeros(1, np.int64)
     instances = replace(Instances(**columns), mesh=first, palette=first)
     return replace(scene, meshes=(mesh,), palettes=((Material(),),), instances=instances)

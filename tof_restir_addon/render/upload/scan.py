@@ -33,20 +33,18 @@ def scan_bytes(pixels: int, in_media: bool) -> int:
     return pixels * (sizes["Scene"] + sizes["Laser"] + 2 * emitters * sizes["Emitter"])
 
 
-def _lasers(camera: Camera, power_w: float, index: float) -> Array:
-    (left, right, bottom, top), (width, height) = camera.frustum, camera.resolution
-    x = left + (right - left) * (np.arange(width) + 0.5) / width
-    y = top + (bottom - top) * (np.arange(height) + 0.5) / height
-    across = np.stack(np.broadcast_arrays(x, y[:, None], 0.0), axis=-1).reshape(-1, 3)
-    starts, headings = (across, np.array([0.0, 0.0, -1.0])) if camera.orthographic else (0 * across, across - (0, 0, 1))
-    pose, directions = camera.pose, headings @ camera.pose.to_world[:, :3].T
+def _lasers(camera: Camera, power_w: float, index: float, chirp_per_s: float) -> Array:
+    """A pixel for which the lens shows nothing gets one without power."""
+    headings, pose = camera.directions().reshape(-1, 3), camera.pose
+    starts = np.stack(np.broadcast_arrays(*camera.image_grid(), 0.0), axis=-1).reshape(-1, 3) * camera.orthographic
+    offsets = starts @ pose.to_world[:, :3].T
     return records(
         "Laser",
-        len(across),
-        position=starts @ pose.to_world[:, :3].T + pose.position,
-        velocity=starts @ pose.motion[:, :3].T + pose.velocity,
-        direction=directions / np.linalg.norm(directions, axis=-1, keepdims=True),
-        power=power_w,
+        len(starts),
+        position=offsets + pose.position,
+        velocity=starts @ pose.motion[:, :3].T + pose.velocity - chirp_per_s * offsets,
+        direction=np.nan_to_num(headings) @ pose.to_world[:, :3].T,
+        power=power_w * np.isfinite(headings[:, 0]),
         index=index,
     )
 
@@ -61,7 +59,10 @@ def _hand_out(launcher: Launcher, rows: Array, scenes: Array, member: str) -> Bu
 
 def make_scan(launcher: Launcher, record: Array, camera: Camera, power_w: float, in_media: bool) -> Scan:
     """`record` is the kernels' Scene without emitters."""
-    device, lasers = launcher.device, _lasers(camera, power_w, float(record["camera"]["index"][0]))
+    device, lasers = (
+        launcher.device,
+        _lasers(camera, power_w, *(float(record["camera"][name][0]) for name in ("index", "chirp"))),
+    )
     spots, beams, lost = trace_lasers(
         launcher, device.upload(record.copy()), lasers, _SPOTS_PER_PIXEL, _BEAMS_PER_PIXEL * in_media
     )

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from ...devices.base import Device
@@ -10,14 +11,16 @@ from ...devices.launcher import Launcher
 from ...devices.select import again_after_fault, select_device
 from ...errors import DeviceError, DeviceLostError
 from ...scene.mesh import Mesh
-from ...scene.model import Instances, Scene
+from ...scene.model import UNCLIPPED, Instances, Scene
+from ...scene.origin import origin_near, relative_to
 from ...scene.weather import weather_media
 from ...sensor.model import Sensor
 from ..memory import least_device_bytes, require_device_memory, require_memory
 from ..monitor import Monitor
 from ..settings import Settings
+from .clipping import hidden_from_view
 from .device_scene import DeviceScene, upload_scene
-from .losses import lost_light
+from .losses import left_out_by_rule, lost_light
 from .media import MediaUploader
 from .scan import scan_bytes
 from .surfaces import SurfaceUploader
@@ -44,16 +47,20 @@ class Uploader:
             self._tools_for(settings, monitor)[1].foresee(meshes, instances)
 
     def upload(
-        self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor
+        self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor, chirp_per_s: float = 0.0
     ) -> tuple[Launcher, DeviceScene]:
-        return again_after_fault(settings.device, partial(self._upload, scene, sensor, settings, monitor))
+        return again_after_fault(settings.device, partial(self._upload, scene, sensor, settings, monitor, chirp_per_s))
 
     def _upload(
-        self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor
+        self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor, chirp_per_s: float
     ) -> tuple[Launcher, DeviceScene]:
         launcher, uploader, media_uploader = self._tools_for(settings, monitor)
         resolution, pixels = scene.camera.resolution, math.prod(scene.camera.resolution)
         source, windows = sensor.source_kind, sensor.window_count
+        scene, clip_m = relative_to(scene, origin_near(scene)), scene.camera.clip_m
+        # A sensor's own source lights all that is before it, so its camera must see all that too.
+        if not source.uses_scene_lights and clip_m != UNCLIPPED:
+            scene = replace(scene, camera=replace(scene.camera, clip_m=UNCLIPPED))
         unbounded = scene.media + weather_media(settings.fog_visibility_m, settings.rain_mm_per_h, sensor.wavelength_nm)
         for_scan = scan_bytes(pixels, bool(unbounded)) if source.is_scan else 0
         require_memory(resolution, sensor.plane_count, for_scan)
@@ -68,9 +75,15 @@ class Uploader:
             earlier.gbuffer if earlier and earlier.sees_the_same(surfaces, scene.camera, settings.caustics) else None
         )
         del earlier
-        self._last = device_scene = upload_scene(launcher, scene, surfaces, media, source, settings, gbuffer)
+        self._last = device_scene = upload_scene(
+            launcher, scene, surfaces, media, sensor, settings, gbuffer, chirp_per_s
+        )
         for warning in lost_light(device_scene, source, settings):
             monitor.warn(warning)
+        for warning in hidden_from_view(device_scene, clip_m):
+            monitor.warn(warning)
+        for note in left_out_by_rule(device_scene, settings):
+            monitor.note(note)
         return launcher, device_scene
 
     def _tools_for(self, settings: Settings, monitor: Monitor) -> tuple[Launcher, SurfaceUploader, MediaUploader]:

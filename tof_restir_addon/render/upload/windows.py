@@ -21,6 +21,8 @@ def upload_windows(windows: Windows, device: Device) -> dict[str, Any]:
     items = records("Window", len(windows), center=windows.centers, width=width, low=edges[:, 0], high=edges[:, 1])
     return {
         "items": device.upload(items),
+        "table": None if windows.table is None else device.upload(windows.table.astype(np.float32)),
+        "table_steps": 0 if windows.table is None else len(windows.table) - 1,
         "count": len(windows),
         "is_row": windows.is_row,
         "shape": constant(f"WINDOW_{windows.shape.upper()}"),

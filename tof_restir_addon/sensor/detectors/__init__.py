@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from ..kinds import kinds_of
-from . import ideal, integrating, spad
+from . import coherent, ideal, integrating, spad
 from .base import Detector
 
 
 @dataclass(frozen=True, kw_only=True)
-class DetectorKeys(ideal.Keys, integrating.Keys, spad.Keys):
+class DetectorKeys(ideal.Keys, integrating.Keys, spad.Keys, coherent.Keys):
     """Blender stores a choice by its position, so a new kind goes last."""
 
 

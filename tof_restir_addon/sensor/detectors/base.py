@@ -45,6 +45,12 @@ class CollectionKeys:
     )
 
 
+def false_alarm_key() -> float:
+    return key(
+        1e-3, "False Alarms", "At most this share of the pixels without a target report one", low=1e-12, high=0.5
+    )
+
+
 class Detector(Kind):
     """Unless its `noise` is None, its keys are CollectionKeys."""
 
@@ -59,9 +65,6 @@ class Detector(Kind):
     def idle_keys(cls, measurement: type[Measurement]) -> tuple[str, ...]:
         """Those that change nothing under this kind of measurement."""
         return () if measurement.is_timed else ("pulses",)
-
-    def check(self) -> None:
-        """Raises an InputError if its keys do not go together, or not with the measurement."""
 
     @property
     def noise(self) -> Noise | None:
@@ -79,20 +82,28 @@ class Detector(Kind):
         etendue = math.pi / (4 * keys.f_number**2) * (keys.pixel_pitch_um * 1e-6) ** 2
         return etendue * keys.efficiency * self.wavelength_nm * 1e-9 / _PLANCK_TIMES_C
 
-    def mean_electrons(self, radiance: Array) -> Array:
+    def mean_electrons(self, radiance: Array, ambient: Array | float = 0.0) -> Array:
+        """Of shape (windows, pixels). `ambient` is each pixel's radiance beside `ambient_radiance`."""
         keys, rate = self.keys, self.electron_rate
         open_s = self.measurement.open_seconds(keys.exposure_ms * 1e-3, keys.pulses)
-        background = (keys.ambient_radiance * rate + self.dark_rate) * open_s
+        light = (keys.ambient_radiance + ambient) * rate * np.reshape(self.measurement.gains, (-1, 1))
+        background = (light + self.dark_rate) * open_s
         mean: Array = radiance.astype(np.float64) * (rate * keys.exposure_ms * 1e-3) + background
         return mean.clip(max=_MOST_ELECTRONS)
+
+    def expected(self, mean: Array) -> Array:
+        """About the mean of the readings."""
+        return mean
 
     def draw(self, mean: Array, random: np.random.Generator) -> Array:
         """Readings, for these mean numbers of electrons."""
         raise NotImplementedError
 
-    def detect(self, radiance: Floats, random: np.random.Generator) -> Floats:
+    def detect(self, radiance: Floats, random: np.random.Generator, ambient: Floats | None = None) -> Floats:
         """It works row by row, to need little more memory than its result."""
         result = np.empty_like(radiance)
         for row in range(radiance.shape[1]):
-            result[:, row] = self.draw(self.mean_electrons(radiance[:, row]), random)
+            result[:, row] = self.draw(
+                self.mean_electrons(radiance[:, row], 0.0 if ambient is None else ambient[row]), random
+            )
         return result

@@ -31,9 +31,12 @@ class Integrating(Detector):
     def noise(self) -> Noise:
         return Noise(read_noise_e=self.keys.read_noise_e, full_well_e=self.keys.full_well_e)
 
+    def expected(self, mean: Array) -> Array:
+        return np.asarray(np.minimum(mean, self.keys.full_well_e or np.inf))
+
     def draw(self, mean: Array, random: np.random.Generator) -> Array:
         keys = self.keys
-        held = np.minimum(random.poisson(mean), keys.full_well_e or np.inf)
+        held = np.minimum(random.poisson(self.measurement.speckled(mean, random)), keys.full_well_e or np.inf)
         electrons: Array = held + random.normal(0, keys.read_noise_e, mean.shape)
         if not keys.bits:
             return electrons

@@ -1,5 +1,6 @@
 """What the rest of the program asks of a kind of measurement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -23,6 +24,14 @@ class Noise:
     read_noise_e: float = 0.0
     #: 0 never saturates.
     full_well_e: float = 0.0
+    #: The chance that a pixel without a target reports one.
+    false_alarm_rate: float = 1e-3
+    #: For a photon counter: its chances to fire, how many each count costs it, and how many targets it reports.
+    trials: int = 0
+    dead_pulses: float = 0.0
+    targets: int = 1
+    #: For a coherent detector: how many spectra it averages.
+    chirps: int = 0
 
 
 class Measurement(Kind):
@@ -42,9 +51,6 @@ class Measurement(Kind):
     def placed_keys(cls) -> list[str]:
         """Those that say where its windows are. Without any, it cannot be fitted to a scene."""
         return [name for name, declaration in cls.settings.items() if declaration.places_windows]
-
-    def check(self) -> None:
-        """Raises an InputError if its keys do not go together."""
 
     @property
     def centers(self) -> tuple[float, ...]:
@@ -66,6 +72,50 @@ class Measurement(Kind):
     def windows(self) -> Windows:
         raise NotImplementedError
 
+    def sweeps(self) -> list[Windows]:
+        """The windows of each render that one instant takes."""
+        return [self.windows()]
+
+    def from_rendered(self, planes: Floats, zones: Callable[[], Array]) -> Floats:
+        """Its own planes, from those of all sweeps in a row. `zones` gives each pixel's zone."""
+        return planes
+
+    def weights(self, lengths: Array, zone: int = 0) -> Array:
+        """Of shape (lengths, windows): what paths of these lengths add, apart from the zone's offset and gain."""
+        raise NotImplementedError
+
+    @property
+    def time_zero(self) -> float:
+        return 0.0
+
+    @property
+    def zone_delays(self) -> Array | None:
+        """What each zone adds to a path's length beyond what `windows` allows for. None is negative."""
+        return None
+
+    @property
+    def window_times_s(self) -> Array | None:
+        """The middle of each window's exposure from the frame's time, unless they are exposed together."""
+        return None
+
+    @property
+    def gains(self) -> Array | float:
+        """On the light of each window, ambient light too."""
+        return 1.0
+
+    def speckled(self, mean: Array, random: np.random.Generator) -> Array:
+        """One draw of the light itself, with windows along the first axis."""
+        return mean
+
+    def parts_of_stack(self) -> dict[str, slice]:
+        """Runs of its windows that have a name of their own."""
+        return {}
+
+    @property
+    def positions(self) -> Array:
+        """The windows' centres, counted from the time zero."""
+        return np.asarray(np.array(self.centers) - self.time_zero)
+
     def window_names(self) -> list[str]:
         """Their passes, without a prefix such as Noisy."""
         raise NotImplementedError
@@ -78,12 +128,16 @@ class Measurement(Kind):
         """What a device would work out from its readings, which have the shape (windows, height, width)."""
         return {}
 
+    def corrected(self, decoded: dict[str, Floats], zones: Callable[[], Array]) -> dict[str, Floats]:
+        """The decoded passes after what the device knows of each pixel's zone."""
+        return decoded
+
     def pictured(self, planes: Floats, steady: Floats) -> Floats:
         """The planes that the Combined pass shows."""
         return planes
 
     def plot_positions(self) -> Array:
-        return np.array(self.centers)
+        return self.positions
 
     def meaning(self, has_own_source: bool) -> str:
         """In everyday terms, what it sees directly if the source is beside it."""
@@ -94,7 +148,7 @@ class Measurement(Kind):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return min(self.centers) - self.width / 2, max(self.centers) + self.width / 2
+        return float(self.positions.min()) - self.width / 2, float(self.positions.max()) + self.width / 2
 
     @property
     def area(self) -> float:

@@ -10,17 +10,23 @@ from ...declared import ANY_LENGTH
 from ...errors import InputError
 from ..units import METRES_PER_NS
 from ..windows import Windows
-from .base import Measurement, Noise, key, range_passes
+from .base import Noise, key, range_passes
+from .timing import Delayed, DelayKeys
 
 MAX_WRAPS = 256
 # An unwrapping counts if it fits this many times better than the next best.
 _CLEAR_FIT = 4.0
 # A noisy phase counts if its amplitude is this many times the noise of the phasor.
 _CLEAR_AMPLITUDE = 3.0
+_STEPS_PER_PERIOD = 4096
+WAVEFORMS = {
+    "sine": ("Sine", "A pure cosine over the phase, which gives no wiggling"),
+    "square": ("Square", "Square waves in the light and in the pixel, whose correlation is a triangle"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Keys:
+class Keys(DelayKeys):
     frequencies_mhz: tuple[float, ...] = key(
         (20.0,),
         "Frequency",
@@ -40,6 +46,29 @@ class Keys:
         required=True,
         changes_passes=True,
     )
+    raw_interval_ms: float = key(
+        0.0,
+        "Raw Interval",
+        "From one raw frame to the next. At 0 all see the same instant",
+        low=0.0,
+        high=1e5,
+        panel="timing",
+    )
+    waveform: str = key(
+        "sine", "Waveform", "How the light and the pixel are modulated", choices=WAVEFORMS, panel="pulse"
+    )
+    harmonics: tuple[float, ...] | None = key(
+        None,
+        "Harmonics",
+        "The correlation's second, third and further harmonics over its first, in place of the waveform",
+        float,
+        size=ANY_LENGTH,
+        optional=True,
+        low=-1.0,
+        high=1.0,
+        example=(0.0,),
+        panel="pulse",
+    )
 
     @property
     def wraps(self) -> int:
@@ -48,7 +77,7 @@ class Keys:
         return max(kilohertz) // math.gcd(*kilohertz)
 
 
-class ContinuousWave(Measurement):
+class ContinuousWave(Delayed):
     name, label, help = "cw", "Continuous Wave", "Modulated light's phase, and the range that follows from it"
     stack, unit, plot_label, is_timed = "Raw", "MHz", "raw frame", False
     keys: Keys
@@ -71,9 +100,39 @@ class ContinuousWave(Measurement):
         return 0.0
 
     def windows(self) -> Windows:
-        periods = 1000 * METRES_PER_NS / np.array(self.centers)
-        turns = np.arange(len(periods)) % self.keys.phases / self.keys.phases
-        return Windows(turns * periods, float(periods.max()), "correlation", periods=periods)
+        periods, is_pure = self._periods, self.keys.waveform == "sine" and not self.keys.harmonics
+        table = None if is_pure else self._correlation(np.linspace(0, 1, _STEPS_PER_PERIOD + 1))
+        return Windows(
+            self._turns * periods - self.least_delay, float(periods.max()), "correlation", periods=periods, table=table
+        )
+
+    @property
+    def _periods(self) -> Array:
+        return np.asarray(1000 * METRES_PER_NS / np.array(self.centers))
+
+    @property
+    def _turns(self) -> Array:
+        return np.arange(self.count) % self.keys.phases / self.keys.phases
+
+    def _correlation(self, turns: Array) -> Array:
+        """From 0 to 1, with a mean of a half."""
+        if self.keys.waveform == "square" and not self.keys.harmonics:
+            return np.asarray(np.abs(2 * (turns % 1) - 1))
+        amplitudes = (1.0, *(self.keys.harmonics or ()))
+        waves = sum(amplitude * np.cos(2 * np.pi * order * turns) for order, amplitude in enumerate(amplitudes, 1))
+        return np.asarray(0.5 + 0.5 * waves / sum(map(abs, amplitudes)))
+
+    def weights(self, lengths: Array, zone: int = 0) -> Array:
+        return self._correlation((lengths[:, None] + self.time_zero) / self._periods - self._turns)
+
+    @property
+    def positions(self) -> Array:
+        return np.array(self.centers)
+
+    @property
+    def window_times_s(self) -> Array | None:
+        interval_s = 1e-3 * self.keys.raw_interval_ms
+        return interval_s * (np.arange(self.count) - (self.count - 1) / 2) if interval_s else None
 
     def window_names(self) -> list[str]:
         return [f"{self.stack}_{index // self.keys.phases}_{index % self.keys.phases}" for index in range(self.count)]
@@ -102,6 +161,8 @@ class ContinuousWave(Measurement):
         phases = self.keys.phases
         steps = np.exp(2j * np.pi * np.arange(phases) / phases)
         sums: Array = np.einsum("fkhw,k->fhw", raw.reshape(-1, phases, *raw.shape[1:]), 4 / phases * steps)
+        if self.time_zero:
+            sums *= np.exp(-2j * np.pi * self.time_zero / self._periods[::phases])[:, None, None]
         return sums
 
     def unwrap(self, phasor: Array) -> tuple[Array, Array]:

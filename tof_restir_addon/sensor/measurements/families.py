@@ -1,7 +1,9 @@
 """What several kinds of measurement share: a few gates, a row of bins, and the Doppler shift as their axis."""
 
 import math
-from typing import ClassVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +27,16 @@ def shape_key() -> str:
 
 def bins_key() -> int:
     return key(64, "Bins", "How many bins each pixel has", low=1, high=10_000, required=True, changes_passes=True)
+
+
+_shift = partial(key, required=True, places_windows=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectrumKeys:
+    start_mhz: float = _shift(-3.25, "Start", "The frequency at which the first bin begins")
+    bin_width_mhz: float = _shift(0.1, "Bin Width", "The span of frequencies in one bin", low=1e-9)
+    bins: int = bins_key()
 
 
 def _windows_of(measurement: Measurement, shape: str) -> Windows:
@@ -74,7 +86,7 @@ class Bins(Measurement):
     @property
     def centers(self) -> tuple[float, ...]:
         start, width = self.start, self.width
-        return tuple(start + width * (index + 0.5) for index in range(self.count))
+        return tuple(start + width * (index + 0.5) for index in range(self.keys.bins))
 
     def windows(self) -> Windows:
         return _windows_of(self, "box")
@@ -99,3 +111,21 @@ class Doppler(Measurement):
 
     def open_seconds(self, exposure_s: float, pulses: int) -> float:
         return exposure_s
+
+
+class Spectrum(Doppler, Bins):
+    """Its keys are SpectrumKeys."""
+
+    @property
+    def start(self) -> float:
+        return float(self.keys.start_mhz)
+
+    @property
+    def width(self) -> float:
+        return float(self.keys.bin_width_mhz)
+
+    def placed(self, start: float, center: float, width: float) -> dict[str, Any]:
+        return {"start_mhz": start, "bin_width_mhz": width}
+
+    def centered_on(self, value: float) -> dict[str, Any]:
+        return {"start_mhz": value - self.keys.bins * self.width / 2}

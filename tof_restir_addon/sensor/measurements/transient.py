@@ -1,6 +1,6 @@
 """A histogram of path lengths, and the range of its peak."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,31 +8,38 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, Floats
+from ...errors import InputError
+from ..camera_keys import zone_map
 from ..units import FWHM_PER_SIGMA
 from ..windows import Windows
 from .base import Noise, key, range_passes
 from .families import Bins, bins_key
+from .peaks import find_targets
+from .timing import Pulsed, PulseKeys
 
-# A peak counts if it stands this many standard deviations above the background.
-_CLEAR_PEAK = 4.0
+# Zones with bins of their own are rendered at this many even steps to a bin, between which their weights are linear.
+_STEPS_PER_BIN = 8
+_DECODED_AT_ONCE = 1 << 19
 _length = partial(key, is_path_length=True, required=True, places_windows=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Keys:
+class Keys(PulseKeys):
     start_m: float = _length(0.0, "Start", "The path length at which the first bin begins")
     bin_width_m: float = _length(0.5, "Bin Width", "The span of path lengths in one bin", low=1e-6)
     bins: int = bins_key()
-    pulse_m: float = key(
-        0.0,
-        "Pulse",
-        "The width at half height of a Gaussian pulse. 0 is an instant flash",
-        low=0.0,
+    zone_bin_widths_m: tuple[float, ...] | None = zone_map(
+        None,
+        "Bin Widths",
+        "Each zone's true bin width",
+        table="measurement",
+        low=1e-6,
         is_path_length=True,
+        example=(0.5,),
     )
 
 
-class Transient(Bins):
+class Transient(Pulsed, Bins):
     name, label, help = "transient", "Transient Histogram", "A histogram of path lengths in each pixel"
     stack = "Transient"
     keys: Keys
@@ -45,31 +52,84 @@ class Transient(Bins):
     def width(self) -> float:
         return self.keys.bin_width_m
 
+    def check(self) -> None:
+        self.pulse.check()
+        if any(not 0.5 <= width / self.width <= 2 for width in self.keys.zone_bin_widths_m or ()):
+            raise InputError("zone_bin_widths_m must lie between half and twice bin_width_m")
+
     def windows(self) -> Windows:
-        bins, pulse_m = super().windows(), self.keys.pulse_m
+        bins, pulse_m = self.delayed(super().windows()), self.keys.pulse_m
+        if widths := self.keys.zone_bin_widths_m:
+            step, (low, high) = self.width / _STEPS_PER_BIN, self.response_of(max(widths)).places[[0, -1]]
+            places = np.arange(low, high + self.count * max(widths) + step, step)
+            return replace(bins, centers=self.start - self.least_delay + places, width=step, shape="tent")
+        if self.pulse:
+            return self.tabulated(bins)
         return replace(bins, shape="pulsed_bin", blur=pulse_m / FWHM_PER_SIGMA / self.width) if pulse_m else bins
 
+    def weights(self, lengths: Array, zone: int = 0) -> Array:
+        if not (widths := self.keys.zone_bin_widths_m):
+            return super().weights(lengths)
+        centers = self.start + widths[zone] * (np.arange(self.count) + 0.5)
+        return self.response_of(widths[zone]).at(lengths[:, None] + self.time_zero - centers)
+
+    def from_rendered(self, planes: Floats, zones: Callable[[], Array]) -> Floats:
+        if not self.keys.zone_bin_widths_m:
+            return planes
+        lengths, zone_of = self.windows().centers + self.least_delay - self.time_zero, zones()
+        bins = np.empty((self.count, *zone_of.shape), np.float32)
+        for zone in np.unique(zone_of).tolist():
+            bins[:, zone_of == zone] = self.weights(lengths, zone).T @ planes[:, zone_of == zone]
+        return bins
+
     def decoded_passes(self, noise: Noise | None) -> list[str]:
-        return ["SensorRange", "SensorValid"] if noise and noise.counts_photons else []
+        names = ["SensorRange", "SensorValid", "SecondRange", "SecondValid"]
+        return names[: 2 * noise.targets] if noise and noise.counts_photons else []
 
     def decode(self, clean: Floats, noisy: Floats | None, noise: Noise | None) -> dict[str, Floats]:
-        return self._peak_range(noisy) if noisy is not None and self.decoded_passes(noise) else {}
-
-    def _peak_range(self, counts: Array) -> dict[str, Floats]:
-        """From the centroid of the highest bin and its two neighbours, above the median."""
-        background, peak = np.median(counts, axis=0), counts.argmax(axis=0)
-        before, top, after = (
-            np.maximum(
-                np.take_along_axis(counts, np.clip(peak + step, 0, len(counts) - 1)[None], axis=0)[0] - background, 0
+        if noisy is None or noise is None or not (names := self.decoded_passes(noise)):
+            return {}
+        response = self.response
+        width = round(np.count_nonzero(response.values >= response.values.max() / 2) * response.step / self.width)
+        # A few rows at a time, to need little more memory than the counts.
+        blocks = np.array_split(noisy, min(1 + noisy.size // _DECODED_AT_ONCE, noisy.shape[1]), axis=1)
+        found = [
+            find_targets(
+                block,
+                noise.trials - noise.dead_pulses * block.sum(axis=0, dtype=float),
+                width,
+                noise.false_alarm_rate,
+                noise.targets,
             )
-            * ((peak + step >= 0) & (peak + step < len(counts)))
-            for step in (-1, 0, 1)
-        )
-        position = peak + 0.5 + (after - before) / np.maximum(before + top + after, math.ulp(1.0))
-        return range_passes("", (self.start + position * self.width) / 2, top > _CLEAR_PEAK * np.sqrt(background + 1))
+            for block in blocks
+        ]
+        images: list[Floats] = []
+        for places, is_valid in np.concatenate(found, axis=2):
+            images += range_passes("", (self.start + places * self.width - self._peak_delay) / 2, is_valid > 0).values()
+        return dict(zip(names, images, strict=True))
+
+    @property
+    def _peak_delay(self) -> float:
+        """From a path's length to the peak that it makes."""
+        response = self.response
+        return self.time_zero - float(np.median(response.places[response.values > 0.999 * response.values.max()]))
+
+    def corrected(self, decoded: dict[str, Floats], zones: Callable[[], Array]) -> dict[str, Floats]:
+        widths, offsets = self.keys.zone_bin_widths_m, self.keys.zone_offsets_m
+        if not (decoded and (widths or offsets)):
+            return decoded
+        stretch = np.array(widths)[zones()] / self.width - 1 if widths else 0.0
+        offset = np.array(offsets)[zones()] if offsets else 0.0
+        return decoded | {
+            name: np.where(
+                image != 0, image + ((2 * image + self._peak_delay - self.start) * stretch - offset) / 2, 0
+            ).astype(np.float32)
+            for name, image in decoded.items()
+            if name.endswith("Range")
+        }
 
     def placed(self, start: float, center: float, width: float) -> dict[str, Any]:
-        return {"start_m": start, "bin_width_m": width}
+        return {"start_m": start + self.time_zero, "bin_width_m": width, "zone_bin_widths_m": None}
 
     def centered_on(self, value: float) -> dict[str, Any]:
-        return {"start_m": value - self.count * self.width / 2}
+        return {"start_m": value + self.time_zero - self.count * self.width / 2}

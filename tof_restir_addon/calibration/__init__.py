@@ -1,0 +1,1 @@
+"""Fits a sensor's keys to its captures of known scenes."""
