@@ -1,12 +1,26 @@
 """Charts of materials, one to a tile, that a single render compares with Cycles."""
 
 import math
+from functools import partial
+from itertools import product
 
 import bpy
 import numpy as np
 from blender_scenes import Heard, add_camera, add_light, cycles, f12, link, new_material
 
 TILE_PX, BLOCK_PX = 12, 4
+
+
+def modes(kind, setting):
+    return getattr(bpy.types, f"ShaderNode{kind}").bl_rna.properties[setting].enum_items.keys()
+
+
+def over(build, kind, *settings):
+    """`build` gets each combination of the settings as keywords."""
+    return {
+        f"{kind} {' '.join(choice)}": partial(build, **dict(zip(settings, choice, strict=True)))
+        for choice in product(*(modes(kind, setting) for setting in settings))
+    }
 
 
 def picture(values, name="Picture", **options):
