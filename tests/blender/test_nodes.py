@@ -10,6 +10,7 @@ import pytest
 from blender_scenes import add, f12, link
 from emulation import findings
 from exporting import export, material_of, palette_of
+from mathutils import Matrix
 from node_cases import CHARTS
 from node_charts import Tree, assert_chart_equals_cycles, build_chart, chart_errors, patches, picture
 
@@ -186,3 +187,13 @@ def test_a_mesh_that_was_made_and_not_read_serves_a_program_from_its_uvs_and_sha
     (read,) = model.meshes
     (made,) = meshes_with_columns(replace(model, meshes=(replace(read, columns=None),)))
     assert read.columns.shape[2] >= 4 and made.columns == pytest.approx(read.columns, abs=1e-6)
+
+
+def test_a_fine_bump_on_a_wide_floor_is_not_lost_to_rounding(scene):
+    def floor(n):
+        n.obj.data.transform(Matrix.Scale(2000, 4))
+        return n("BsdfDiffuse", Normal=n("Bump", Height=n("TexNoise", n.coordinate("Object"), Scale=2), Distance=0.3))
+
+    build_chart(scene, {"Floor": floor})
+    scene.camera.data.ortho_scale = 0.01
+    assert chart_errors(scene, ["Floor"])[0]["Floor"] < 0.02

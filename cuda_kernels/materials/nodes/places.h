@@ -29,9 +29,10 @@ DEVICE Vec3 window_of(const Camera &camera, Vec3 seen)
     const float depth = camera.orthographic ? 1.0f : copysignf(fmaxf(fabsf(seen.z), 1e-12f), seen.z);
     const Vec2 pixel = {fabsf(camera.pixel_size.x), fabsf(camera.pixel_size.y)};
     const float distance = length(seen);
-    // Off the axis a pixel's angle shrinks by the cosine one way, and by its square the other.
-    const float reach =
-        camera.orthographic ? 1.0f : 0.5f * (fabsf(depth) + square(depth) / fmaxf(distance, 1e-12f));
+    // Off the axis a pixel's angle shrinks by the cosine one way, and by its square the other. Far outside
+    // the view, the cosine stays at a half.
+    const float cosine = fmaxf(fabsf(depth) / fmaxf(distance, 1e-12f), 0.5f);
+    const float reach = camera.orthographic ? 1.0f : 0.5f * distance * cosine * (1.0f + cosine);
     return {(seen.x / depth - camera.corner.x) / (pixel.x * camera.width),
             1.0f + (seen.y / depth - camera.corner.y) / (pixel.y * camera.height),
             0.5f * (pixel.x + pixel.y) * reach};

@@ -1,6 +1,6 @@
 """The nodes that bend the normal: Bump, Normal Map and the displacements."""
 
-from ....scene.terms import Number, apply
+from ....scene.terms import Number
 from .algebra import (
     Value,
     Vec,
@@ -40,7 +40,10 @@ DEFAULT_FILTER_WIDTH = 0.1
 def _beside(height: Number, du: Number, dv: Number) -> Number:
     """Seen from behind, Cycles takes the step backwards for all but the position."""
     u, v = U + du * SIDE, V + dv * SIDE
-    return substituted(height, {U: u, V: v, apply("local_position", u, v): apply("local_position", U + du, V + dv)})
+    # On a large triangle the step would be lost in the rounding of u and v, so it is added to the position.
+    edge_b, edge_c = edges_of(LOCAL_POSITION)
+    moved = zip(results("local_position", u, v), LOCAL_POSITION + (edge_b * du + edge_c * dv), strict=True)
+    return substituted(height, {U: u, V: v, **dict(moved)})
 
 
 def bumped(surface: Surface, normal: Vec, height: Number, filter_width: Number) -> Vec:
