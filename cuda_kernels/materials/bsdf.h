@@ -31,7 +31,8 @@ struct Bsdf {
     uint lobe_count;
     bool spreads;       // some lobe is not smooth
     bool connectable;   // opaque and rough enough to be a, x or y; the same for every wo
-    bool is_lambertian; // set only with lobes; if not, `matte` is set too
+    bool is_lambertian; // set only with lobes; if not, `matte` says how it departs from that
+    bool is_shaped;     // set only with lobes; it is more than isotropic GGX over a Lambertian base
     bool follows_view;  // set only with lobes; from another wo they may be much brighter
     Matte matte;
     Lobe lobes[MAX_LOBES];
@@ -66,6 +67,7 @@ DEVICE Vec3 lobe_view(const Lobe &lobe, Vec3 normal, Vec3 wo)
     return lobe.kind == LOBE_RETRO ? reflect(wo, normal) : wo;
 }
 
+template <bool may_be_shaped>
 DEVICE BsdfValue evaluate_lobe(const Lobe &lobe, Vec3 normal, Vec3 wo, Vec3 wi, bool refracts)
 {
     const float cos_o = dot(normal, wo), cos_i = dot(normal, wi);
@@ -81,26 +83,42 @@ DEVICE BsdfValue evaluate_lobe(const Lobe &lobe, Vec3 normal, Vec3 wo, Vec3 wi, 
     if (cos_om <= 0.0f || (bends && cos_im >= 0.0f)) return {0.0f, 0.0f};
 
     const float normals_per_direction = bends ? square(eta) * -cos_im / dot(half, half) : 0.25f / cos_om;
-    const Facets facets = lobe.shape ? shaped_facets(lobe.shape, lobe.alpha, lobe.axis, normal, wo, wi, m)
-                                     : ggx_facets(lobe.alpha, normal, cos_o, cos_i, m);
+    const Facets facets = may_be_shaped && lobe.shape
+                              ? shaped_facets(lobe.shape, lobe.alpha, lobe.axis, normal, wo, wi, m)
+                              : ggx_facets(lobe.alpha, normal, cos_o, cos_i, m);
     const float density = facets.density * cos_om / cos_o * normals_per_direction;
     const float fresnel = lobe_fresnel(lobe, cos_om), share = refracts ? 1.0f - fresnel : fresnel;
     return {(refracts ? lobe.refraction_weight : lobe.weight) * share * density / facets.per_unmasked,
             lobe.chance * (transmits(lobe) ? share : 1.0f) * density / facets.per_drawn};
 }
 
-DEVICE_CALL BsdfValue evaluate_lobes(const Bsdf &bsdf, Vec3 wi, bool refracts)
+template <bool may_be_shaped>
+DEVICE BsdfValue sum_lobes(const Bsdf &bsdf, Vec3 wi, bool refracts)
 {
     BsdfValue sum = {0.0f, 0.0f};
-    if (!bsdf.is_lambertian && !refracts)
+    if (may_be_shaped && !bsdf.is_lambertian && !refracts)
         sum.value = beyond_lambert(bsdf.matte, bsdf.diffuse, bsdf.geometric, bsdf.shading, bsdf.wo, wi);
     for (uint i = 0; i < bsdf.lobe_count; ++i) {
         const Lobe &lobe = bsdf.lobes[i];
         if (is_smooth(lobe) || (refracts && !transmits(lobe))) continue;
-        const BsdfValue part = evaluate_lobe(lobe, bsdf.reflecting, bsdf.wo, wi, refracts);
+        const BsdfValue part = evaluate_lobe<may_be_shaped>(lobe, bsdf.reflecting, bsdf.wo, wi, refracts);
         sum = {sum.value + part.value, sum.pdf + part.pdf};
     }
     return sum;
+}
+
+CPU_CALL BsdfValue sum_shaped_lobes(const Bsdf &bsdf, Vec3 wi, bool refracts)
+{
+    return sum_lobes<true>(bsdf, wi, refracts);
+}
+
+DEVICE_CALL BsdfValue evaluate_lobes(const Bsdf &bsdf, Vec3 wi, bool refracts)
+{
+    // A warp's lanes stay together in one loop, while a CPU gains by a lean one for plain lobes.
+#ifdef TARGET_CPU
+    if (!bsdf.is_shaped) return sum_lobes<false>(bsdf, wi, refracts);
+#endif
+    return sum_shaped_lobes(bsdf, wi, refracts);
 }
 
 DEVICE bool is_refraction(const Bsdf &bsdf, Vec3 wi) { return dot(bsdf.geometric, wi) <= 0.0f; }

@@ -130,6 +130,7 @@ DEVICE_CALL void shape_closure(const Closure &closure, const Layers &layers, Bsd
                       roughness, dot(bsdf.shading, bsdf.wo));
         bsdf.is_lambertian = false;
     }
+    bsdf.is_shaped = true;
     ROLLED
     for (uint i = layers.earlier_lobes; i < bsdf.lobe_count; ++i) {
         Lobe &lobe = bsdf.lobes[i];
@@ -148,7 +149,7 @@ DEVICE_CALL void shape_closure(const Closure &closure, const Layers &layers, Bsd
 GPU_CALL void soften_bumps(const Scene &scene, const Hit &hit, Bsdf &bsdf)
 {
     bsdf.matte.bump_alpha = bump_alpha(dot(smooth_normal(scene, hit, bsdf.geometric), bsdf.shading));
-    bsdf.is_lambertian = false;
+    bsdf.is_lambertian = false, bsdf.is_shaped = true;
 }
 
 DEVICE void add_closure(LobeBuilder builder, uint kind, Layers &layers)
@@ -218,7 +219,7 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, float side, Bs
     layers.per_opacity = 1.0f / clamp(input_at(machine, machine.material->closure_opacity), 1e-6f, 1.0f);
     layers.uncovered = 1.0f, layers.has_diffuse = false;
     bsdf.reflecting = reflecting_normal(bsdf.shading, bsdf.geometric, bsdf.wo);
-    bsdf.is_lambertian = true, bsdf.matte = {};
+    bsdf.is_lambertian = true, bsdf.is_shaped = false, bsdf.matte = {};
     for (uint i = 0; i < machine.material->closure_count; ++i) {
         const Closure &closure = machine.scene->closures[machine.material->first_closure + i];
         read_closure(closure, layers);
