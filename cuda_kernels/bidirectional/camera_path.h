@@ -9,6 +9,7 @@ struct CameraPath {
     Walk walk;
     ReconnectionFinder finder;
     Approach approach;
+    Scatter scatter;   // by which it leaves its last vertex
     float light_paths; // sampled at the walk's vertex
     Vec3 view;         // its first direction
     uint emitter;      // that its vertex is being connected to

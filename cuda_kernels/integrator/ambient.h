@@ -137,7 +137,9 @@ GPU_CALL bool extend_ambient_path(AmbientPath &path)
         return false;
     scatter.weight /= survival;
     path.pdf = scatter.pdf;
-    if (advance<PathLength>(*path.job.scene, path.seed, scatter, FAR, walk)) return true;
+    const Scene &scene = *path.job.scene;
+    if (advance<PathLength>(scene, path.seed, scatter, FAR, walk, kind_of(scene, path.seed, walk, scatter)))
+        return true;
     leave_for_sky(path);
     return false;
 }

@@ -6,7 +6,7 @@
 #include "integrator/next_chain.h"
 
 // Per area, of a pixel's ray landing on the walk's first vertex.
-DEVICE float pixel_pdf(const Camera &camera, const Walk &walk)
+GPU_CALL float pixel_pdf(const Camera &camera, const Walk &walk)
 {
     const Bsdf &bsdf = walk.vertex.bsdf;
     return radiance_per_intensity(camera, project(camera, walk.vertex.point.position)) *
@@ -81,18 +81,21 @@ GPU_CALL bool is_of_use(Collector &collector, CameraPath &path)
 }
 
 // Draws the next direction. The approach then lacks only what depends on where the ray lands.
-GPU_CALL Scatter leave_vertex(Collector &collector, CameraPath &path)
+GPU_CALL void leave_vertex(Collector &collector, CameraPath &path)
 {
     const SampleJob &job = collector.job;
     Walk &walk = path.walk;
     Approach &approach = path.approach;
     const Bsdf &bsdf = walk.vertex.bsdf;
     const float survival = path.light_paths > 0.0f ? camera_survival(job.pool, bsdf) : 1.0f;
-    if (survival < 1.0f && collector.random.next() >= survival) return {};
+    if (survival < 1.0f && collector.random.next() >= survival) {
+        path.scatter = {};
+        return;
+    }
     walk.throughput /= survival;
     if (!bsdf.spreads && walk.fork == 0 && seeded_lobe(collector.seed, walk.depth) < fork_reflectance(walk))
         path.forks |= 1u << walk.depth;
-    const Scatter scatter = draw_scatter(walk, collector.seed);
+    const Scatter scatter = path.scatter = draw_scatter(walk, collector.seed);
     path.finder.leave(walk, scatter);
     path.has_spread |= bsdf.spreads;
     path.refractions |= uint(is_refraction(bsdf, scatter.wi)) << (walk.depth - 1) % 32;
@@ -110,7 +113,6 @@ GPU_CALL Scatter leave_vertex(Collector &collector, CameraPath &path)
     approach.light_paths = path.light_paths;
     approach.has_connected |= can_connect(walk);
     approach.from_extends = extends_light_paths(job.pool, bsdf);
-    return scatter;
 }
 
 template <class Constraint>
@@ -119,12 +121,14 @@ GPU_CALL bool extend_path(Collector &collector, CameraPath &path)
     const Scene &scene = collector.scene;
     Walk &walk = path.walk;
     Approach &approach = path.approach;
-    const Scatter scatter = leave_vertex(collector, path);
+    const Scatter scatter = path.scatter;
     const float reach = ends_when_late<Constraint>(collector.job)
                             ? reach_within(length_budget(collector, walk),
                                            scene.source_center - walk.vertex.point.position, scatter.wi)
                             : FAR;
-    if (!advance<Constraint>(scene, collector.seed, scatter, reach, walk)) return false;
+    if (!advance<Constraint>(scene, collector.seed, scatter, reach, walk,
+                             kind_of(scene, collector.seed, walk, scatter)))
+        return false;
     const float landing = fmaxf(fabsf(dot(walk.arrival.direction, walk.vertex.point.normal)), 1e-9f);
     approach.value = walk.value;
     approach.eta = walk.eta;
@@ -153,6 +157,7 @@ DEVICE void trace_path(Collector &collector, CameraPath &path)
             connect_to_light_vertices<Constraint>(collector, path);
         if constexpr (Constraint::uses_ellipsoids)
             if (can_connect(walk)) connect_through_ellipsoid(collector, path);
+        leave_vertex(collector, path);
         if (!extend_path<Constraint>(collector, path)) return;
     }
 }

@@ -134,16 +134,21 @@ DEVICE_CALL uint ray_kind(const Bsdf &bsdf, Vec3 wi, float pdf, float u)
     return pdf > 0.0f && u < diffuse_share(bsdf, wi) ? RAY_DIFFUSE : RAY_GLOSSY;
 }
 
+// For a walk that obeys the rules for rays. None that is replayed has to, as such scenes reuse no paths.
+DEVICE uint kind_of(const Scene &scene, PathSeed seed, const Walk &walk, const Scatter &scatter)
+{
+    if (!scene.ray_rules) return 0;
+    return ray_kind(walk.vertex.bsdf, scatter.wi, scatter.pdf,
+                    to_unit(scramble(seeded_bits(seed, walk.depth, DIMENSION_CUTOUT))));
+}
+
 template <class Constraint>
-DEVICE bool advance(const Scene &scene, PathSeed seed, const Scatter &scatter, float reach, Walk &walk)
+DEVICE bool advance(const Scene &scene, PathSeed seed, const Scatter &scatter, float reach, Walk &walk,
+                    uint kind = 0)
 {
     if (!(scatter.weight > 0.0f)) return false;
     walk.throughput *= scatter.weight;
     walk.eta *= scatter.eta;
-    const uint kind = scene.ray_rules
-                          ? ray_kind(walk.vertex.bsdf, scatter.wi, scatter.pdf,
-                                     to_unit(scramble(seeded_bits(seed, walk.depth, DIMENSION_CUTOUT))))
-                          : 0;
     const Ray ray = {lift(walk.vertex.point, scatter.wi), scatter.wi, 0.0f, reach};
     return follow_ray<Constraint>(scene, seed, walk.vertex.point, ray, kind, walk);
 }

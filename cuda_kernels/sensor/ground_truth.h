@@ -46,7 +46,8 @@ DEVICE void trace_ground_truth(const TruthJob &job, uint pixel)
         const Segment line = segment_between(from, point.position);
         const float side = dot(point.normal, line.direction) > 0.0f ? -1.0f : 1.0f;
         truth.is_back_face = side < 0.0f;
-        truth.normal = side * shading_normal(scene, truth.hit, material_at(scene, truth.hit), point.normal);
+        truth.normal =
+            side * shading_normal(scene, truth.hit, material_at(scene, truth.hit), point.normal, side);
         truth.range = before + (job.through_glass ? optical_index(eta) : 1.0f) * line.distance;
         truth.depth = dot(point.position - view.start.position, scene.camera.forward);
         truth.radial_velocity = PathVelocity::of_segment(line, view.start.velocity, point.velocity);

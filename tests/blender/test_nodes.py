@@ -197,3 +197,30 @@ def test_a_fine_bump_on_a_wide_floor_is_not_lost_to_rounding(scene):
     build_chart(scene, {"Floor": floor})
     scene.camera.data.ortho_scale = 0.01
     assert chart_errors(scene, ["Floor"])[0]["Floor"] < 0.02
+
+
+def test_patterns_stay_in_place_far_from_the_origin(scene):
+    cases = {
+        "Position": lambda n: n("TexWave", n("NewGeometry"), 0.3),
+        "Camera": lambda n: n("TexWave", n.coordinate("Camera"), 0.3),
+    }
+    build_chart(scene, cases)
+    for obj in scene.objects:
+        obj.location.x += 300
+    assert max(chart_errors(scene, list(cases), 16)[0].values()) < 0.02
+
+
+def test_a_fisheye_sizes_a_bump_as_cycles_does_and_warns_of_window_coordinates(scene):
+    def bump(n):
+        return n("BsdfDiffuse", Normal=n("Bump", Height=n("TexWave", Scale=0.5), Distance=0.1))
+
+    build_chart(scene, {"Bump": bump})
+    camera = scene.camera.data
+    scene.camera.location.z, camera.type, camera.panorama_type = 0.2, "PANO", "FISHEYE_EQUISOLID"
+    # The rim is out of view, as Cycles' bumps are black beside it.
+    camera.fisheye_fov, camera.fisheye_lens = 4.0, 24.0
+    errors, warnings = chart_errors(scene, ["Bump"], 256)
+    assert errors["Bump"] < 0.02 and not warnings
+    n = Tree(add("plane"), "Screen")
+    n.finish(n("TexGradient", n.coordinate("Window")))
+    assert "Window coordinates" in chart_errors(scene, ["Bump"], 1)[1][0]

@@ -195,3 +195,10 @@ def test_curves_have_the_colour_of_an_attribute(scene):
     finish(node("BsdfDiffuse", Color=tint.outputs["Color"]))
     scene.cycles_curves.shape, scene.tof_restir.samples, scene.tof_restir.max_bounces = "THICK", 16, 1
     assert f12()["Steady"].mean() == pytest.approx(cycles(16).mean(), rel=0.03)
+
+
+def test_a_pattern_by_generated_coordinates_is_named(scene):
+    tree = paint(points(), "BsdfDiffuse").id_data
+    assert not export()[1]
+    tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs[0], tree.nodes["Diffuse BSDF"].inputs[0])
+    assert "Generated" in export()[1][0]

@@ -135,6 +135,13 @@ def test_each_frame_has_its_own_warnings_also_those_that_were_said_before(scene,
     assert simulation._warnings == tuple(second)
 
 
+def test_surfaces_are_not_still_where_a_pattern_hangs_from_a_moving_empty(scene):
+    paint(add("plane"), "TexCoord").object = anchor = link("Anchor", None)
+    assert surfaces_are_still()
+    animate(anchor, "location", {1: (0, 0, 0), 2: (1, 0, 0)})
+    assert not surfaces_are_still()
+
+
 @pytest.mark.parametrize("source", ["SEQUENCE", "MOVIE"])
 def test_surfaces_are_not_still_under_a_moving_image(scene, source):
     image = bpy.data.images.new("Film", 1, 1)

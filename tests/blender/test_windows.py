@@ -39,14 +39,14 @@ def test_an_opaque_thing_without_a_shadow_gets_a_warning(scene):
     assert not material.passes_shadow_rays and not has_glass(thing.active_material)
 
 
-def test_only_glass_may_have_its_shadow_switched_off(scene):
+def test_only_glass_with_its_shadow_switched_off_becomes_a_window(scene):
     window, wall = add("cube"), add("plane")
     paint(window, "BsdfGlass")
     twin = link("Twin", window.data)
     window.visible_shadow = wall.visible_shadow = False
-    model, (warning,) = export()
+    model, warnings = export()
     assert [palette_of(model, obj)[0].passes_shadow_rays for obj in (window, twin, wall)] == [True, False, False]
-    assert wall.name in warning
+    assert not warnings
 
 
 def test_one_material_is_a_pane_on_a_sheet_and_solid_on_a_body_unless_its_setting_says_otherwise(scene):

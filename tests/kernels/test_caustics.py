@@ -195,9 +195,10 @@ def test_both_faces_of_a_pane_show_a_glint_unless_it_is_within_the_blind_range()
     )
 
 
-def test_a_lamp_at_the_very_centre_of_the_camera_has_no_glint_in_glass_and_says_so():
+def test_a_lamp_at_the_very_centre_of_the_camera_has_no_glint_in_a_shadowless_window_and_says_so():
     for aside, has_glint in ((0.0, False), (1e-3, True)):
-        scene = assemble([slab(-1.05, 0.1)], perspective(placed(), (9, 9), 5), [lamp((aside, 0, 0))])
+        window = slab(-1.05, 0.1, replace(GLASS, passes_shadow_rays=True))
+        scene = assemble([window], perspective(placed(), (9, 9), 5), [lamp((aside, 0, 0))])
         frame, heard = render_and_listen(scene, OPEN_GATE)
         assert (frame.planes.any(), ["glint" in warning for warning in heard]) == (has_glint, [True] * (not has_glint))
 

@@ -174,7 +174,7 @@ def test_a_beam_across_the_view_is_a_line_of_pixels():
     )
     image = render(sky(HAZE, size=5, fov_deg=1), laser, samples=2048, max_bounces=1).planes[0]
     pixel = 2 * np.tan(np.radians(0.5)) / 5
-    assert image[2].sum() == image.sum()
+    assert not np.delete(image, 2, axis=0).any()
     assert image[2].mean() == pytest.approx(0.2 * ISOTROPIC * np.exp(-0.25 * 3) / (2 * pixel), rel=0.005)
 
 

@@ -121,14 +121,14 @@ def test_bins_finer_than_the_chirp_resolves_share_a_sinc_and_its_speckle():
     )
 
 
-def test_shot_noise_alone_is_seldom_a_target():
+def test_shot_noise_seldom_passes_for_a_faded_chirp_and_hardly_ever_for_both():
     sensor = fmcw(0, 1, 32, detector="coherent", false_alarm_rate=0.01)
-    noisy = drawn(sensor, np.zeros(64))
-    assert (
-        0.007
-        < sensor.measurement_kind.decode(noisy, noisy, sensor.detector_kind.noise)["NoisySensorValid"].mean()
-        < 0.0115
-    )
+    empty, faded = (drawn(sensor, level * (np.arange(64) == 9)) for level in (0.0, 1e6))
+    shares = [
+        sensor.measurement_kind.decode(noisy, noisy, sensor.detector_kind.noise)["NoisySensorValid"].mean()
+        for noisy in (empty, faded)
+    ]
+    assert shares[0] < 0.001 and 0.007 < shares[1] < 0.0115
 
 
 def test_the_preset_reads_a_walls_range_and_speed_through_its_noise():

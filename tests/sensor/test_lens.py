@@ -100,11 +100,11 @@ def test_pixels_beyond_a_fold_of_the_distortion_see_nothing():
 
 def test_an_equirectangular_camera_sees_and_lights_all_around():
     lens = replace(
-        LENS, resolution=(64, 32), projection=Equirectangular(), frustum=(-np.pi, np.pi, -np.pi / 2, np.pi / 2)
+        LENS, resolution=(128, 64), projection=Equirectangular(), frustum=(-np.pi, np.pi, -np.pi / 2, np.pi / 2)
     )
     sensor = replace(OPEN_GATE, source="flood")
-    frame = render(assemble([Part(CUBE)], lens.camera_for(sensor)), sensor, max_bounces=1, samples=16)
-    assert np.abs(point_cloud(frame)).max(axis=1) == pytest.approx(np.ones(2048), abs=1e-5)
+    frame = render(assemble([Part(CUBE, MATTE)], lens.camera_for(sensor)), sensor, max_bounces=1, samples=16)
+    assert np.abs(point_cloud(frame)).max(axis=1) == pytest.approx(np.ones(8192), abs=1e-5)
     assert frame["Steady"] == pytest.approx(0.7 / np.pi * 100 / (4 * np.pi) / frame["Range"] ** 3, rel=0.06)
 
 

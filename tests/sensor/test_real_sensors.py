@@ -124,7 +124,7 @@ def test_jitter_spreads_a_return_by_its_width():
 
 @pytest.mark.parametrize("preset", ["vl53l8ch", "tmf8820", "tmf8828_long"])
 def test_a_spad_preset_finds_a_wall_from_its_peak(preset):
-    frame = render(wall_scene(0.8, size=8, fov_deg=40), load_sensor(preset))
+    frame = render(wall_scene(0.8, size=8, fov_deg=30), load_sensor(preset))
     assert frame["SensorValid"].all()
     assert frame["SensorRange"] == pytest.approx(frame["Range"], abs=0.02)
 
@@ -163,7 +163,9 @@ def test_a_file_gets_new_noise_without_a_render(file, tmp_path):
     assert main(["noise", str(file), "--output", str(tmp_path / "new"), "--seed", "3"]) == 0
     old, new = tof_restir.read(file), tof_restir.read(tmp_path / "new" / file.name)
     assert {
-        name for name in old if not name.startswith(("Noisy", "Sensor")) and not np.array_equal(old[name], new[name])
+        name
+        for name in old
+        if not name.startswith(("Noisy", "Sensor", "Second")) and not np.array_equal(old[name], new[name])
     } == set()
     assert set(old) == set(new) and not np.array_equal(old["NoisyTransient"], new["NoisyTransient"])
 

@@ -78,6 +78,10 @@ def surfaces_are_still() -> bool:
         return False
     if any(image.users and image.source in ("SEQUENCE", "MOVIE") for image in data.images):
         return False
+    trees = [*data.node_groups, *(material.node_tree for material in data.materials if material.node_tree)]
+    anchors = (node.object for tree in trees for node in tree.nodes if node.type == "TEX_COORD" and node.object)
+    if any(may_move(anchor) for anchor in anchors):
+        return False
     # Cameras, lights and their rigs may move. Whatever hangs from them then moves too, and says so.
     return not any(
         may_move(obj) or (obj.type != "EMPTY" and (may_deform(obj) or "velocity" in obj.data.attributes))

@@ -11,12 +11,14 @@ from ..render.monitor import Monitor
 from ..render.settings import Settings
 from ..sensor.model import SENSOR_SETTINGS, Sensor
 from ..sensor.response import zones_of
+from ..sensor.sources.flood import Flood
 from .captures import Captures
 from .comparison import are_usable, errors, residuals, shares_of
 from .first_guess import with_timing_guessed
 from .forward import Frames, LoosePixels, detected, overlaps
 from .parameters import Parameters
 from .solve import solve
+from .traits import traits_of
 from .views import Timeline, View, views_of
 
 _FEWEST_VIEWS, _FEWEST_PIXELS, _LEFT_OUT_ONE_IN = 5, 40, 4
@@ -74,7 +76,7 @@ def _centred(sensor: Sensor) -> Sensor:
 def _with_pulses_near(sensor: Sensor, pulses: int) -> Sensor:
     """Counts tell only the product of pulses and SPADs, so the SPADs take up a large change."""
     factor = min(sensor.pulses // pulses, int(SENSOR_SETTINGS["spads"].high) // sensor.spads)
-    if sensor.detector != "spad" or factor < 2:
+    if factor < 2:
         return sensor
     return replace(
         sensor,
@@ -85,15 +87,16 @@ def _with_pulses_near(sensor: Sensor, pulses: int) -> Sensor:
 
 
 def _check(sensor: Sensor, captures: Captures) -> None:
-    if sensor.measurement not in ("transient", "gated", "cw"):
-        raise InputError(f"only transient, gated and cw measurements can be calibrated, not {sensor.measurement}")
+    window = traits_of(sensor).window
     if (count := captures.readings.shape[-1]) != sensor.window_count:
-        raise InputError(f"the captures have {count} values in a pixel, and the preset has {sensor.window_count}")
+        raise InputError(
+            f"the captures have {count} values in a pixel, and the preset has {sensor.window_count} {window}s"
+        )
     if captures.range_m is not None:
         if count < 2:
             raise InputError("loose pixels of unknown reflectance need at least two gates")
         return
-    if sensor.source != "flood":
+    if not isinstance(sensor.source_kind, Flood):
         raise InputError(f"the starting preset needs a flood as its source, not '{sensor.source}'")
     rows, columns = captures.readings.shape[1:3]
     if sensor.resolution not in (None, (columns, rows)):

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..sensor.measurements.peaks import value_at
 from ..sensor.model import Sensor
+from .traits import traits_of
 
 # A pixel counts if its signal is this many times its shot noise.
 _LEAST_SIGNAL_TO_NOISE = 30.0
@@ -19,7 +20,7 @@ def signal_of(sensor: Sensor, readings: Array) -> Array:
     """Without the background, which is a histogram's median and the mean of a frequency's raw frames."""
     if sensor.is_histogram:
         return np.asarray(readings - np.median(readings, axis=-1, keepdims=True))
-    if sensor.measurement != "cw":
+    if not traits_of(sensor).is_periodic:
         return readings
     by_frequency = readings.reshape(*readings.shape[:-1], -1, sensor.phases)
     return np.asarray(by_frequency - by_frequency.mean(axis=-1, keepdims=True)).reshape(readings.shape)
@@ -28,7 +29,7 @@ def signal_of(sensor: Sensor, readings: Array) -> Array:
 def shares_of(sensor: Sensor, readings: Array) -> tuple[Array, Array]:
     """Each window's share of its pixel's signal, and that signal."""
     signal = signal_of(sensor, readings)
-    signal = signal if sensor.measurement == "cw" else np.maximum(signal, 0)
+    signal = signal if traits_of(sensor).is_periodic else np.maximum(signal, 0)
     total = np.maximum(np.abs(signal).sum(axis=-1), 1e-30)
     return signal / total[..., None], total
 
@@ -81,11 +82,11 @@ def _decoded_lengths(sensor: Sensor, shares: Array, lengths: Array) -> Array:
 def errors(sensor: Sensor, real: Array, simulated: Array, lengths: Array | None) -> dict[str, float]:
     """Medians over pixels, for arrays of shape (pixels, windows). Loose pixels have `lengths`, and no amplitude."""
     (ours, our_total), (theirs, their_total) = shares_of(sensor, simulated), shares_of(sensor, real)
-    window = "bin" if sensor.is_histogram else "gate" if sensor.measurement == "gated" else "raw frame"
-    found = {f"light in a wrong {window} (%)": 50 * np.abs(ours - theirs).sum(axis=-1)}
+    traits = traits_of(sensor)
+    found = {f"light in a wrong {traits.window} (%)": 50 * np.abs(ours - theirs).sum(axis=-1)}
     if sensor.is_histogram:
         found["peak error (mm)"] = 500 * sensor.width * np.abs(peaks_of(ours) - peaks_of(theirs))
-    elif sensor.measurement == "cw":
+    elif traits.is_periodic:
         turns = np.exp(2j * np.pi * np.arange(sensor.phases) / sensor.phases)
         first = sensor.phases * int(np.argmax(sensor.frequencies_mhz))
         ours, theirs = (shares[:, first : first + sensor.phases] @ turns for shares in (ours, theirs))

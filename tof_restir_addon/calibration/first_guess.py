@@ -13,10 +13,9 @@ from ..errors import InputError
 from ..sensor.model import Sensor
 from .comparison import peaks_of, shares_of
 from .forward import detail_m
+from .traits import traits_of
 
 _MOST_PIXELS = 500
-# The spread of lengths that it takes to tell a time zero from a scale, in bins, gates or periods.
-_LEAST_SPREAD = {"transient": 4.0, "gated": 0.5, "cw": 0.25}
 # Bins that seem wider or narrower than stated by this factor point to wrong units.
 _WORST_SCALE = 1.4
 
@@ -76,12 +75,12 @@ def _from_gates(sensor: Sensor, readings: Array, lengths: Array) -> Sensor:
 
 
 def with_timing_guessed(sensor: Sensor, readings: Array, lengths: Array) -> Sensor:
-    spread, least = np.ptp(np.quantile(lengths, (0.05, 0.95))), _LEAST_SPREAD[sensor.measurement] * detail_m(sensor)
+    spread, least = np.ptp(np.quantile(lengths, (0.05, 0.95))), traits_of(sensor).least_spread * detail_m(sensor)
     if spread < least:
         raise InputError(
             f"the captures' ranges differ by {spread / 2:.3g} m, and this sensor needs at least {least / 2:.3g} m; "
             "add captures at other distances"
         )
     some = np.random.default_rng(0).permutation(len(lengths))[:_MOST_PIXELS]
-    guess = {"transient": _from_peaks, "cw": _from_phases, "gated": _from_gates}[sensor.measurement]
+    guess = _from_peaks if sensor.is_histogram else _from_phases if traits_of(sensor).is_periodic else _from_gates
     return guess(sensor, readings[some], lengths[some])

@@ -19,13 +19,13 @@ from ..scene.model import Camera, Pose
 from ..sensor.model import Sensor
 from ..sensor.response import mix_pixels, vignetting_towards, zones_of
 from ..sensor.sources.flood import Flood
+from .traits import traits_of
 from .views import View
 
 _RAYS_PER_SIDE = 72
 # The grid reaches this share of the image beyond each edge, as the true field of view is not yet known.
 _MARGIN = 0.25
-# Lengths are sorted into steps of this share of a bin, a gate or a period, unless that makes too many.
-_STEP_SHARES, _MOST_STEPS = {"transient": 1 / 4, "gated": 1 / 64, "cw": 1 / 256}, 2048
+_MOST_STEPS = 2048
 _PATHS_PER_FRAME, _FEWEST_SAMPLES = 1 << 13, 256
 
 
@@ -100,7 +100,7 @@ class Frames:
         lit, kind = lengths[radiances > 0], sensor.measurement_kind
         low, high = (lit.min(), np.quantile(lit, 0.999)) if len(lit) else (0.0, 0.0)
         high = max(min(high, 1.5 * kind.bounds[1]), low) if kind.is_histogram else high
-        step = max(_STEP_SHARES[sensor.measurement] * detail_m(sensor), (high - low) / _MOST_STEPS)
+        step = max(traits_of(sensor).step_share * detail_m(sensor), (high - low) / _MOST_STEPS)
         count = int((high - low) / step) + 2
         views, rays = np.nonzero((radiances > 0) & (lengths <= high))
         whole, part = np.divmod((lengths[views, rays] - low) / step, 1)

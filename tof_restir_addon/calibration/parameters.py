@@ -14,6 +14,7 @@ from ..sensor.model import SENSOR_SETTINGS, Sensor
 from ..sensor.sources.flood import Flood
 from ..sensor.units import METRES_PER_NS
 from .forward import detail_m
+from .traits import traits_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +49,11 @@ def _term(name: str, start: Any, spread: Any, **details: Any) -> Parameter:
 
 def _in_time(sensor: Sensor) -> Iterator[Parameter]:
     width = detail_m(sensor)
-    if sensor.measurement == "cw":
+    if traits_of(sensor).is_periodic:
         yield _term("time_zero_m", sensor.time_zero_m, 0.1 * width)
         square = (0.0, 1 / 9, 0.0, 1 / 25) if sensor.waveform == "square" else (0.0,) * 4
         yield _term("harmonics", sensor.harmonics or square, 0.1)
-    elif sensor.measurement == "gated":
+    elif not sensor.is_histogram:
         yield _term("center_m", sensor.center_m, 0.5 * width)
         yield _factor(
             "gate_gains", sensor.gate_gains or np.ones(sensor.window_count), (np.arange(sensor.window_count) > 0) * 1.0
@@ -103,9 +104,10 @@ def _in_space(sensor: Sensor, frustum: tuple[float, ...], is_own_grid: bool, kno
         )
     elif sensor.is_histogram:
         yield _factor("bin_width_m", width, 0.03)
-    if sensor.detector_kind.noise and sensor.measurement_kind.is_timed:
+    noise = sensor.detector_kind.noise
+    if noise and sensor.measurement_kind.is_timed:
         yield _factor("ambient_radiance", max(sensor.ambient_radiance, 1e-6), 3.0)
-    if sensor.detector == "spad":
+    if noise and noise.counts_photons:
         yield _factor("pulses", sensor.pulses, 1.0, most=max(sensor.exposure_ms * 1e6 * METRES_PER_NS / width, 1))
         yield _factor("dead_pulses", max(sensor.dead_pulses, 0.5), 1.5)
         if sensor.is_histogram:
@@ -113,8 +115,9 @@ def _in_space(sensor: Sensor, frustum: tuple[float, ...], is_own_grid: bool, kno
 
 
 def _spread(sensor: Sensor) -> float:
-    """The solid angle that its flood would fill at its full intensity."""
-    return sensor.power_w / Flood(sensor).light_on(perspective(placed(), (1, 1), 60.0)).strength
+    """The power that it takes for 1 W/sr on the flood's axis, in the first harmonic."""
+    solid_angle = sensor.power_w / Flood(sensor).light_on(perspective(placed(), (1, 1), 60.0)).strength
+    return solid_angle * (1 + sum(map(abs, sensor.harmonics or ())))
 
 
 class Parameters:
@@ -122,8 +125,9 @@ class Parameters:
 
     def __init__(self, sensor: Sensor, items: list[Parameter]) -> None:
         self._sensor, self.items = sensor, items
-        profile = {item.name: item.value(0 * item.start) for item in items if item.name.startswith("profile")}
-        self._first_spread = _spread(replace(sensor, **profile)) if profile else 0.0
+        first = {item.name: item.value(0 * item.start) for item in items}
+        shapes = {name: value for name, value in first.items() if name.startswith(("profile", "harmonics"))}
+        self._first_spread = _spread(replace(sensor, **shapes)) if shapes and "power_w" in first else 0.0
         self._ends = np.cumsum([len(item.start) for item in items])
 
     @classmethod
@@ -149,5 +153,5 @@ class Parameters:
         sensor = replace(self._sensor, **values)
         if not self._first_spread:
             return sensor
-        # The number for the power sets the intensity on the axis, which a wider profile then leaves alone.
+        # The number for the power sets the intensity on the axis, which a profile and harmonics then leave alone.
         return with_values(sensor, power_w=min(sensor.power_w * _spread(sensor) / self._first_spread, 1e9))

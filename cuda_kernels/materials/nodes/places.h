@@ -23,7 +23,7 @@ DEVICE Vec3 true_normal(const Instance &instance, const Mesh &mesh, uint primiti
     return normalize_or(apply_transposed(instance.to_object, local), {0.0f, 0.0f, 1.0f});
 }
 
-// A point's place in the image, from 0 to 1 and upward, and the width of a pixel there.
+// A point's place in a pinhole's image, from 0 to 1 and upward, and the width of a pixel there.
 DEVICE Vec3 window_of(const Camera &camera, Vec3 seen)
 {
     const float depth = camera.orthographic ? 1.0f : copysignf(fmaxf(fabsf(seen.z), 1e-12f), seen.z);
@@ -32,7 +32,10 @@ DEVICE Vec3 window_of(const Camera &camera, Vec3 seen)
     // Off the axis a pixel's angle shrinks by the cosine one way, and by its square the other. Far outside
     // the view, the cosine stays at a half.
     const float cosine = fmaxf(fabsf(depth) / fmaxf(distance, 1e-12f), 0.5f);
-    const float reach = camera.orthographic ? 1.0f : 0.5f * distance * cosine * (1.0f + cosine);
+    float reach = camera.orthographic ? 1.0f : 0.5f * distance * cosine * (1.0f + cosine);
+    if (camera.lens.kind == LENS_EQUIRECTANGULAR) reach = distance;
+    if (camera.lens.kind == LENS_FISHEYE)
+        reach = distance * camera.lens.values[FISHEYE_STEPS] / camera.lens.reach;
     return {(seen.x / depth - camera.corner.x) / (pixel.x * camera.width),
             1.0f + (seen.y / depth - camera.corner.y) / (pixel.y * camera.height),
             0.5f * (pixel.x + pixel.y) * reach};
@@ -57,12 +60,12 @@ DEVICE Vec3 place_of(const Machine &machine, uint operation, Vec3 v)
         return smooth_normal(scene, hit_beside(machine, v.x, v.y),
                              {geometric[0], geometric[1], geometric[2]});
     }
-    case OP_ORIGIN: return instance.to_world.origin;
+    case OP_ORIGIN: return instance.to_world.origin + scene.origin;
     case OP_TO_WORLD: return apply_linear(instance.to_world, v);
     case OP_TO_OBJECT: return apply_linear(instance.to_object, v);
     case OP_NORMAL_TO_WORLD: return apply_transposed(instance.to_object, v);
     case OP_NORMAL_TO_OBJECT: return apply_transposed(instance.to_world, v);
-    case OP_CAMERA_POSITION: return camera.position;
+    case OP_CAMERA_POSITION: return camera.position + scene.origin;
     case OP_TO_CAMERA: return {dot(v, camera.right), dot(v, camera.up), dot(v, camera.forward)};
     case OP_FROM_CAMERA: return v.x * camera.right + v.y * camera.up + v.z * camera.forward;
     default: return window_of(camera, v);

@@ -240,6 +240,11 @@ class Gatherer:
             slots = obj.material_slots
             materials, needs, palette = self._slots_of((slots[min(slot, len(slots) - 1)].material,) if slots else ())
             mesh = self._mesh_rows.setdefault((pointer, needs, system and (owners[0], system)), len(gathered.meshes))
+            if needs.exceeds_figures:
+                self._warn_of_surface(
+                    f"object '{obj.name}' has hair or points, which get one UV map, one grey attribute, and Generated"
+                    " coordinates that span their own bounds"
+                )
             if mesh == len(gathered.meshes):
                 made = read(needs)
                 entry = MeshEntry(("instance", key, needs), obj.name, made.mesh, None, carrier, made.shape, made.stated)

@@ -44,6 +44,12 @@ class MeshNeeds(NamedTuple):
         names = [reads.shade.name for reads in self.reads if reads.shade]
         return next(iter(names + self._names("color", "named", "number")), None)
 
+    @property
+    def exceeds_figures(self) -> bool:
+        """Whether they read more than hair and points have."""
+        several = (self._names("uv"), self._names("color", "named", "number"))
+        return bool(self._names("generated")) or any(len(set(names)) > 1 for names in several)
+
     def _names(self, *kinds: str) -> list[str]:
         return [column.name for reads in self.reads for column in reads.columns if column.kind in kinds]
 

@@ -8,6 +8,8 @@ from ...devices.base import Device
 from ...devices.layout import constant
 from ...scene.materials import SMOOTH_ROUGHNESS, Material
 from ...scene.model import Scene
+from ...scene.programs import results_of
+from ...scene.terms import Term, in_order
 from ...sensor.sources.base import Source
 from ..settings import Settings
 from .device_scene import DeviceScene
@@ -29,6 +31,13 @@ def _is_nearly_smooth_glass(material: Material) -> bool:
         and SMOOTH_ROUGHNESS <= closure.roughness.constant < _NEARLY_SMOOTH
         for closure in material.closures
     )
+
+
+def _reads_window(material: Material) -> bool:
+    """A bump reads only the third part, which is a pixel's width."""
+    terms = in_order(result for results in results_of(material).values() for result in results)
+    wholes = (term.operands[0] for term in terms if term.operation == "part" and term.detail < 2)
+    return any(isinstance(whole, Term) and whole.operation == "window" for whole in wholes)
 
 
 def _faces_glass(device_scene: DeviceScene) -> bool:
@@ -66,9 +75,11 @@ def lost_in_sampling(device: Device, device_scene: DeviceScene) -> Iterator[str]
 
 def lost_light(device_scene: DeviceScene, source: Source, settings: Settings) -> Iterator[str]:
     yield from device_scene.sources.warnings
+    scene = device_scene.scene
+    if scene.camera.projection and (name := _object_with(scene, _reads_window)):
+        yield f"object '{name}' has Window coordinates, which are a pinhole's and do not follow this camera's lens"
     if not device_scene.surfaces.has_glass:
         return
-    scene = device_scene.scene
     if not settings.caustics:
         if name := _object_with(scene, lambda material: material.passes_shadow_rays):
             yield f"object '{name}' is a pane, which keeps the source's light out while caustics are off"

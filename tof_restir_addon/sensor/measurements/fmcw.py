@@ -92,7 +92,8 @@ class Fmcw(Spectrum):
             return passes
         # A coherent detector's floor is the local oscillator's shot noise, of one photon.
         floor = 1.0 if noise.chirps else np.maximum(np.median(noisy, axis=0) / math.log(2), 1 + noise.read_noise_e)
-        level = _clear_level(noise.chirps or 1, math.sqrt(noise.false_alarm_rate) / self.keys.bins)
+        # Speckle may fade one chirp alone, whose noise must then not pass for the other's partner.
+        level = _clear_level(noise.chirps or 1, noise.false_alarm_rate / self.keys.bins)
         return passes | self._decoded("Noisy", noisy, floor, floor * level)
 
     def _decoded(self, prefix: str, spectra: Floats, floor: Array | float, least: Array | float) -> dict[str, Floats]:

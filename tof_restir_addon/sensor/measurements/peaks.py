@@ -38,11 +38,27 @@ def value_at(values: Array, bins: Array) -> Array:
     return np.asarray(np.take_along_axis(values, inside[None], axis=0)[0] * (bins == inside))
 
 
-def centroid(values: Array, peak: Array, reach: int = 1) -> Array:
-    """Of the bins around each peak, in bins from the first one's start."""
-    steps = np.arange(-reach, reach + 1)
+def centroid(values: Array, peak: Array) -> Array:
+    """Of the three bins around each peak, in bins from the first one's start."""
+    steps = np.arange(-1, 2)
     near = np.array([np.maximum(value_at(values, peak + step), 0) for step in steps], float)
     return np.asarray(peak + 0.5 + np.tensordot(steps, near, 1) / np.maximum(near.sum(axis=0), 1e-300))
+
+
+def _place_of(excess: Array, signal: Array, peak: Array, width: int) -> Array:
+    """Between bins. A centroid would jump as a pulse of several bins moves, so those get a parabola's top."""
+    if width < 2:
+        return centroid(excess, peak)
+    before, top, after = (value_at(signal, peak + step) for step in (-1, 0, 1))
+    return np.asarray(
+        peak + 0.5 + np.clip(0.5 * (before - after) / np.minimum(before - 2 * top + after, -1e-300), -1, 1)
+    )
+
+
+def highest_return(excess: Array, width: int) -> Array:
+    """The place of the fullest stretch of a pulse's width."""
+    signal = _sums(excess, -(width // 2), width // 2 + 1)
+    return _place_of(excess, signal, signal.argmax(axis=0), width)
 
 
 def find_targets(
@@ -60,7 +76,7 @@ def find_targets(
     peak = signal.argmax(axis=0)
     share = value_at(near_armed, peak) / armed.sum(axis=0)
     is_found = log_binomial_tail(value_at(near, peak), counts.sum(axis=0), share) < limit
-    targets = [(centroid(excess, peak, max(half, 1)), is_found)]
+    targets = [(_place_of(excess, signal, peak, width), is_found)]
     if most < 2:
         return targets
 
@@ -80,4 +96,4 @@ def find_targets(
         second = second + np.array([value_at(signal, second + step) for step in (0, 1, -1)]).argmax(axis=0).choose(
             [0, 1, -1]
         )
-    return [*targets, (centroid(excess, second, max(half, 1)), is_found & stands_out.any(axis=0))]
+    return [*targets, (_place_of(excess, signal, second, width), is_found & stands_out.any(axis=0))]

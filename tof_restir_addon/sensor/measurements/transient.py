@@ -14,7 +14,7 @@ from ..units import FWHM_PER_SIGMA
 from ..windows import Windows
 from .base import Noise, key, range_passes
 from .families import Bins, bins_key
-from .peaks import find_targets
+from .peaks import find_targets, highest_return
 from .timing import Pulsed, PulseKeys
 
 # Zones with bins of their own are rendered at this many even steps to a bin, between which their weights are linear.
@@ -89,41 +89,48 @@ class Transient(Pulsed, Bins):
     def decode(self, clean: Floats, noisy: Floats | None, noise: Noise | None) -> dict[str, Floats]:
         if noisy is None or noise is None or not (names := self.decoded_passes(noise)):
             return {}
-        response = self.response
-        width = round(np.count_nonzero(response.values >= response.values.max() / 2) * response.step / self.width)
         # A few rows at a time, to need little more memory than the counts.
         blocks = np.array_split(noisy, min(1 + noisy.size // _DECODED_AT_ONCE, noisy.shape[1]), axis=1)
         found = [
             find_targets(
                 block,
                 noise.trials - noise.dead_pulses * block.sum(axis=0, dtype=float),
-                width,
+                self._pulse_bins,
                 noise.false_alarm_rate,
                 noise.targets,
             )
             for block in blocks
         ]
         images: list[Floats] = []
+        first = self.start - self._peak_delay(self.width)
         for places, is_valid in np.concatenate(found, axis=2):
-            images += range_passes("", (self.start + places * self.width - self._peak_delay) / 2, is_valid > 0).values()
+            images += range_passes("", (first + places * self.width) / 2, is_valid > 0).values()
         return dict(zip(names, images, strict=True))
 
     @property
-    def _peak_delay(self) -> float:
-        """From a path's length to the peak that it makes."""
+    def _pulse_bins(self) -> int:
         response = self.response
-        return self.time_zero - float(np.median(response.places[response.values > 0.999 * response.values.max()]))
+        return round(np.count_nonzero(response.values >= response.values.max() / 2) * response.step / self.width)
+
+    def _peak_delay(self, width: float) -> float:
+        """From a path's length to the place at which it is found in such bins, on average over one."""
+        places, values = self.response.places, self.response.values
+        latest = places[-1] + width * (np.arange(16) + 0.5) / 16
+        bins = np.arange(int(np.ptp(places) / width) + 3)[:, None]
+        found = highest_return(np.interp(latest - width * bins, places, values, 0, 0), self._pulse_bins)
+        return self.time_zero - float(np.mean(latest - width * (found - 0.5)))
 
     def corrected(self, decoded: dict[str, Floats], zones: Callable[[], Array]) -> dict[str, Floats]:
         widths, offsets = self.keys.zone_bin_widths_m, self.keys.zone_offsets_m
         if not (decoded and (widths or offsets)):
             return decoded
-        stretch = np.array(widths)[zones()] / self.width - 1 if widths else 0.0
-        offset = np.array(offsets)[zones()] if offsets else 0.0
+        usual, scale = self._peak_delay(self.width), np.array(widths)[zones()] / self.width if widths else 1.0
+        delay = np.array([self._peak_delay(width) for width in widths])[zones()] if widths else usual
+        delay = delay + (np.array(offsets)[zones()] if offsets else 0.0)
         return decoded | {
-            name: np.where(
-                image != 0, image + ((2 * image + self._peak_delay - self.start) * stretch - offset) / 2, 0
-            ).astype(np.float32)
+            name: np.where(image != 0, (self.start + (2 * image + usual - self.start) * scale - delay) / 2, 0).astype(
+                np.float32
+            )
             for name, image in decoded.items()
             if name.endswith("Range")
         }
