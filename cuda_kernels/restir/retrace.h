@@ -4,6 +4,11 @@
 #include "restir/partners.h"
 #include "restir/shift.h"
 
+GPU_CALL void keep_completed(const CompleteJob &job, uint pixel, uint window, const Path &path)
+{
+    reservoir_at(job.reservoirs, job.view.windows, pixel, window).set_path(path);
+}
+
 template <class Constraint>
 DEVICE void complete_pixel(const CompleteJob &job, uint pixel)
 {
@@ -14,7 +19,7 @@ DEVICE void complete_pixel(const CompleteJob &job, uint pixel)
         reservoir.estimate() /= job.paths;
         Path path = reservoir.path();
         complete_path<Constraint>({job.view, pixel, window, true}, path);
-        reservoir.set_path(path);
+        keep_completed(job, pixel, window, path);
     }
 }
 

@@ -198,7 +198,7 @@ def test_curves_have_the_colour_of_an_attribute(scene):
 
 
 def test_a_pattern_by_generated_coordinates_is_named(scene):
-    tree = paint(points(), "BsdfDiffuse").id_data
+    tree = paint(curves(), "BsdfDiffuse").id_data
     assert not export()[1]
     tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs[0], tree.nodes["Diffuse BSDF"].inputs[0])
     assert "Generated" in export()[1][0]
