@@ -188,9 +188,10 @@ DEVICE void add_closure(LobeBuilder builder, uint kind, Layers &layers)
 DEVICE void finish_bsdf(bool has_diffuse, bool follows_view, Bsdf &bsdf)
 {
     bsdf.follows_view = follows_view;
-    // A light vertex without lobes is taken to be Lambertian, and the same from every direction.
+    // A light vertex without lobes is taken to be Lambertian, and the same from every direction. A lobe
+    // of no weight at all would lose its draws.
     if (has_diffuse && !bsdf.lobe_count && (follows_view || !bsdf.is_lambertian))
-        LobeBuilder{bsdf, nullptr, 1.0f}.add(LOBE_MIRROR, 0.0f, 0.0f, 0.0f, 1e-3f * bsdf.diffuse);
+        LobeBuilder{bsdf, nullptr, 1.0f}.add(LOBE_MIRROR, 1e-20f, 0.0f, 0.0f, 1e-3f * bsdf.diffuse);
     float total = bsdf.diffuse;
     bool is_clear = false, is_rough = has_diffuse;
     bsdf.spreads = has_diffuse;

@@ -149,3 +149,12 @@ def test_surfaces_are_not_still_under_a_moving_image(scene, source):
     assert surfaces_are_still()
     paint(add("plane"), "TexImage").image = image
     assert not surfaces_are_still()
+
+
+def test_a_coloured_light_is_named_unless_the_sensor_sees_one_primary(scene):
+    floor_scene(source="scene")
+    bpy.data.objects["Lamp"].data.color = (0.1, 0.5, 1)
+    with pytest.warns(UserWarning, match="'Lamp' is coloured"):
+        tof_restir.Simulation(sensor=tof_restir.Sensor()).render()
+    frame = tof_restir.Simulation(sensor=tof_restir.Sensor(channel="b")).render()
+    assert not any("coloured" in warning for warning in frame.metadata.get("warnings", ()))

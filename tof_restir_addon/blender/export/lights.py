@@ -14,6 +14,8 @@ from .node_values import ValueReader
 from .signals import in_channel
 
 _ANYWHERE = Pose(np.eye(3, 4))
+# A light whose weakest primary is above this share of its strongest passes for white.
+_PALEST_COLOR = 0.5
 
 
 def _node_color(light: Any, images: ImageReader, warn: Callable[[str], None]) -> Any:
@@ -49,6 +51,8 @@ def _watts(obj: Any, channel: str, images: ImageReader, report: Callable[[str], 
     if getattr(light, "use_temperature", False):
         color *= light.temperature_color
     watts = float(light.energy * 2.0 ** getattr(light, "exposure", 0.0) * in_channel(color, channel)[0])
+    if channel == "luminance" and watts > 0 and color.min() < _PALEST_COLOR * color.max():
+        warn("is coloured, and lights surfaces of every colour as white light would; the sensor's channel can pick one")
     if watts < 0:
         warn("has a negative power, and is left out")
     return watts
