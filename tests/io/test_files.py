@@ -119,6 +119,9 @@ def sensors(draw):
     values["frequencies_mhz"] = [
         0.5 * multiple for multiple in draw(st.lists(st.integers(1, 256), min_size=1, max_size=3))
     ]
+    # Most lists must fit some other key, so that a sensor with all of them is hardly ever valid.
+    lists = [name for name, item in SENSOR_SETTINGS.items() if item.optional and item.size == ANY_LENGTH]
+    values |= dict.fromkeys(set(lists) - {draw(st.sampled_from(lists))})
     try:
         sensor = Sensor(**values)
     except InputError:  # settings that exclude each other
