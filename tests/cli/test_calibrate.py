@@ -192,3 +192,14 @@ def test_a_bad_table_names_its_fault(text, cause, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_captures(tmp_path / "a.csv")
+
+
+def test_a_title_and_an_empty_column_are_passed_over_and_numbered_columns_are_sorted(tmp_path):
+    (tmp_path / "a.csv").write_text("Wall, second try\nbin10,,bin2,distance_m\n7,,5,0.5\n")
+    assert read_captures(tmp_path / "a.csv").readings.ravel().tolist() == [5, 7]
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (tmp_path / "a.csv").write_text("distance_m,bin0\n# a comment\n0.5,7\n#VALUE!,5\n")
+    with pytest.raises(InputError, match=r"row 2 .*#VALUE!"):
+        read_captures(tmp_path / "a.csv")

@@ -37,33 +37,50 @@ def _archive(path: Path) -> dict[str, Array]:
         return {name.lower(): archive[name].astype(np.float64) for name in archive if name.lower() in wanted}
 
 
+def _holds_values(line: str) -> bool:
+    """A comment begins with #, and so does a spreadsheet's error."""
+    return bool(re.match(r"[\s,;]*([^\s,;#]|#[A-Z/0]+[!?]|#N/A)", line))
+
+
+def _names_a_place(line: str) -> bool:
+    names = {_OTHER_NAMES.get(name, name) for name in (cell.strip(' "\r') for cell in re.split("[,;\t]", line.lower()))}
+    return bool(names & {"distance_m", "frame", "range_m"})
+
+
 def _rows(path: Path) -> tuple[list[str], Array]:
-    lines = [line for line in read_text(path, _MOST_TEXT_BYTES).split("\n") if re.match(r"[\s,;]*[^\s,;#]", line)]
-    lines = lines[1:] if lines and lines[0].lower().startswith("sep=") else lines
+    lines = list(filter(_holds_values, read_text(path, _MOST_TEXT_BYTES).split("\n")))
+    lines = lines[next((index for index, line in enumerate(lines) if _names_a_place(line)), 0) :]
     if len(lines) < 2:
         raise InputError("it needs a line of names, and a line for each pixel")
     delimiter = max(",;\t", key=lines[0].count)
     header, *rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    header = [name.strip().lower() for name in header]
-    while header and not header[-1]:
-        header.pop()
-    table = np.empty((len(rows), len(header)))
+    names = {index: name.strip().lower() for index, name in enumerate(header) if name.strip()}
+    table = np.empty((len(rows), len(names)))
     for number, row in enumerate(rows):
-        if len(row) < len(header) or any(map(str.strip, row[len(header) :])):
-            raise InputError(f"row {number + 1} has {len(row)} values, and the first line has {len(header)} names")
+        if len(row) <= max(names) or any(cell.strip() for index, cell in enumerate(row) if index not in names):
+            raise InputError(f"row {number + 1} has {len(row)} values, and the first line has {len(names)} names")
         try:
             # Where the delimiter is no comma, a comma is the decimal mark.
-            table[number] = [float(cell if delimiter == "," else cell.replace(",", ".")) for cell in row[: len(header)]]
+            table[number] = [float(row[index] if delimiter == "," else row[index].replace(",", ".")) for index in names]
         except ValueError as error:
             raise InputError(f"row {number + 1} has something that is no number ({error})") from None
-    return header, table
+    return list(names.values()), table
+
+
+def _value_columns(header: list[str]) -> list[int]:
+    """By their numbers where they are named alike, as bin0 and bin1 are, and else from left to right."""
+    columns = [index for index, name in enumerate(header) if name not in _CSV_LABELS]
+    stems = {index: header[index].rstrip("0123456789") for index in columns}
+    if len(set(stems.values())) > 1 or any(stem == header[index] for index, stem in stems.items()):
+        return columns
+    return sorted(columns, key=lambda index: float(header[index].removeprefix(stems[index])))
 
 
 def _table(path: Path) -> dict[str, Array]:
     header, table = _rows(path)
     header = [_OTHER_NAMES.get(name, name) for name in header]
     labels = {name: table[:, header.index(name)] for name in _CSV_LABELS if name in header}
-    values = table[:, [name not in _CSV_LABELS for name in header]]
+    values = table[:, _value_columns(header)]
     if "range_m" in labels:
         return {"readings": values, "range_m": labels["range_m"]}
     if not (place := next((name for name in ("distance_m", "frame") if name in labels), None)):
