@@ -10,7 +10,7 @@ KERNEL_FILES = $(shell find cuda_kernels tests/native -type f; find tools -name 
 TOOL_PACKAGES = $(patsubst %/__init__.py,%,$(wildcard tools/*/__init__.py))
 
 .PHONY: demo examples reconstruction navigation test test-slow test-extras test-blender test-windows test-arm64
-.PHONY: test-windows-quick lint format dist bench docs
+.PHONY: test-windows-quick lint format zip dist release bench docs
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-demo
@@ -43,7 +43,7 @@ test-blender: $(VENV)/.has-dist
 	$(BIN)/python tools/build_extension.py --platform linux-x64 --architectures 86 --output build/test-zip
 	profile=$$(mktemp -d) && trap 'rm -rf $$profile' EXIT && \
 	BLENDER_USER_RESOURCES=$$profile TOF_RESTIR_ZIP=$$(ls $(CURDIR)/build/test-zip/*.zip) \
-	$(BIN)/python -m pytest -c tests/real_blender/pytest.ini tests/real_blender --blender-executable $(BLENDER)
+	$(BIN)/python -m pytest -c tests/real_blender/pytest.ini tests/real_blender --blender-executable $(BLENDER) $(ARGS)
 
 # The suite on Windows' Python and bpy under Wine, with the zip's own DLL. It needs wine and micromamba.
 test-windows: $(VENV)/.has-dist
@@ -72,6 +72,14 @@ format: $(VENV)/.has-lint
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 	$(BIN)/clang-format -i $(KERNEL_FILES)
+
+# Only for this machine, and for its own GPU if it has one.
+zip: $(VENV)/.has-dist
+	$(BIN)/python tools/build_extension.py --this-machine
+
+# Every zip, the wheel and the index of an extension repository, in build/release.
+release: $(VENV)/.has-dist
+	$(BIN)/python tools/build_release.py $(addprefix --tag ,$(TAG)) $(ARGS)
 
 dist: $(VENV)/.has-dist
 	$(BIN)/python tools/build_extension.py

@@ -15,6 +15,8 @@ from .blender.engine.recorder import Recorder
 from .declared import suggestion, with_values
 from .errors import InputError
 from .frame.model import Frame
+from .render.diagnosis import Diagnosis
+from .render.findings import aim_towards
 from .render.fit import fit_window
 from .render.monitor import Monitor
 from .render.renderer import Renderer
@@ -62,7 +64,8 @@ class Simulation:
         chosen = sensor if sensor is None or isinstance(sensor, Sensor) else load_sensor(sensor)
         if blend is not None:
             open_blend(Path(blend))
-        self._monitor, self._renderer = _Warner(), Renderer()
+        self._monitor, self._renderer = _Warner(), Renderer(with_display=True)
+        self._diagnosis = Diagnosis(self._renderer, is_hurried=True)
         self._capture = Capture(Monitor())
         captured = self._capture.capture(None, *((chosen.channel, chosen.scene_ambient) if chosen else (None, None)))
         self._scene, self._lens, self._warnings = captured.scene, captured.lens, captured.warnings
@@ -72,8 +75,11 @@ class Simulation:
         self.frame: int = captured.frame
         self._channel, self._scene_ambient, self._said = self.sensor.channel, self.sensor.scene_ambient, set[str]()
         self._export_warnings()
+        #: The sensor as it was last fitted, if the file's window follows the scene.
+        self._following: Sensor | None = None
         if not chosen and captured.fits_window:
             self.fit_window()
+            self._following = self.sensor
 
     def render(self) -> Frame:
         if self.sensor.channel != self._channel:
@@ -81,7 +87,13 @@ class Simulation:
         if self.sensor.scene_ambient and not self._scene_ambient:
             raise InputError("the scene was exported without its ambient light; make a new Simulation with this sensor")
         recorder = Recorder(self._monitor, self._export_warnings())
-        frame = self._renderer.render(self._viewed(), self.sensor, self.settings, self.frame, recorder)
+        scene = self._viewed()
+        frame = self._renderer.render(scene, self.sensor, self.settings, self.frame, recorder)
+        if self.sensor is self._following and not frame.planes.any() and frame.others["Steady"].any():
+            self.fit_window()
+            self._following = self.sensor
+            frame = self._renderer.render(scene, self.sensor, self.settings, self.frame, recorder)
+        recorder.explain(frame, self._diagnosis.examine(scene, self.sensor, self.settings, frame), self._diagnosis)
         recorder.sign(frame)
         self.frame += 1
         return frame
@@ -112,17 +124,14 @@ class Simulation:
 
     def fit_window(self) -> None:
         """Moves the sensor's gate or bins to where the light is."""
-        self.sensor = fit_window(self._renderer, self._viewed(), self.sensor, self.settings, self._monitor)
+        self.sensor = fit_window(self._renderer, self._viewed(), self.sensor, self.settings, self._monitor, self.frame)
 
     def aim_at(self, target: ArrayLike) -> None:
         """Turns the sensor's own laser or flood towards a point."""
         if reason := self.sensor.source_kind.cannot_aim:
             raise InputError(reason)
-        pose = self._lens.pose
-        x, y, z = ((_array("target", target) - pose.position) @ pose.to_world[:, :3] - self.sensor.offset_m).tolist()
-        self.sensor = with_values(
-            self.sensor, aim_deg=(math.degrees(math.atan2(x, -z)), math.degrees(math.atan2(y, math.hypot(x, z))))
-        )
+        aim_deg = aim_towards(self._lens.pose, self.sensor, _array("target", target))
+        self.sensor = with_values(self.sensor, aim_deg=aim_deg)
 
     def set_pose(
         self,

@@ -3,9 +3,11 @@
 import argparse
 import importlib.util
 import json
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -131,6 +133,23 @@ def build(name: str, architectures: list[int], output: Path) -> None:
     blender_extension_tool("validate", str(path))
 
 
+def this_platform() -> str:
+    system = sysconfig.get_platform()
+    for name, pattern in zip(PLATFORMS, ("linux-x86_64", "win-amd64", "macosx-.*-(arm64|universal2)"), strict=True):
+        if re.fullmatch(pattern, system):
+            return name
+    raise SystemExit(f"There is no zip for {system}, only for {', '.join(PLATFORMS)}.")
+
+
+def these_architectures() -> list[int]:
+    """The generations of this machine's GPUs."""
+    command = shutil.which("nvidia-smi")
+    query = [str(command), "--query-gpu=compute_cap", "--format=csv,noheader"]
+    listed = subprocess.run(query, capture_output=True, text=True, check=False).stdout if command else ""
+    capabilities = [10 * int(major) for major in re.findall(r"(?m)^(\d+)\.\d", listed)]
+    return sorted({max(known for known in ARCHITECTURES if known <= max(own, 50)) for own in capabilities})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--platform", choices=PLATFORMS, action="append", help="by default, all")
@@ -138,7 +157,12 @@ def main() -> None:
         "--architectures", type=int, nargs="+", default=list(ARCHITECTURES), help="compute capabilities"
     )
     parser.add_argument("--output", type=Path, default=ROOT / "dist")
+    parser.add_argument("--this-machine", action="store_true", help="only its platform, and only its GPUs' kernels")
     options = parser.parse_args()
+    if options.this_machine:
+        options.platform, options.architectures = [this_platform()], these_architectures()
+        if not options.architectures:
+            print("No NVIDIA GPU was found, so this zip renders only on the CPU. `make dist` builds the full ones.")
     for name in options.platform or PLATFORMS:
         build(name, options.architectures, options.output)
 

@@ -17,7 +17,8 @@ _INTRODUCTION = """# Settings
 
 These are the keys of a [preset](sensors.md#presets), the fields of `tof_restir.Sensor` and the properties of
 `camera.tof_restir`. In the last two, a table's `type` goes by the table's name: `source`, `measurement` or
-`detector`. A key marked † may end in `_ns` instead of `_m`, and is then a time of flight.
+`detector`. A key marked † may end in `_ns` instead of `_m`, and is then a time of flight. `tof-restir render --set`
+takes them too.
 
 In Blender, a list's values after the first are in the collection `more_<name>`, and a key without a default
 counts only with `use_<name>`. `fit_window` places the gate or the bins on the scene's light in each frame; it is
@@ -27,7 +28,8 @@ _RENDER = """
 ## The render
 
 These are the fields of `tof_restir.Settings`, the properties of `scene.tof_restir`, and the names that
-`tof-restir render --set NAME=VALUE` takes. `scene.tof_restir.output_folder` says where the EXR files go.
+`tof-restir render --set NAME=VALUE` takes. `scene.tof_restir.output_folder` says where the EXR files go, and
+`show_sensor` whether the 3D view draws the frustum and the source.
 """
 _OTHERS = """
 ## Lights, materials and view layers

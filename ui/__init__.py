@@ -4,11 +4,27 @@ import atexit
 
 import bpy
 
-from . import inspector, operators, preferences, preset_menu, render_panels, sensor_panels, stock_panels, weather_panel
+from . import (
+    advice,
+    display,
+    inspector,
+    operators,
+    points,
+    preferences,
+    preset_menu,
+    render_panels,
+    sensor_panels,
+    stock_panels,
+    view3d,
+    weather_panel,
+)
 
 _CLASSES = [
     cls
-    for module in (operators, preset_menu, sensor_panels, render_panels, weather_panel, inspector, preferences)
+    for module in (
+        *(operators, advice, display, points, preset_menu),
+        *(sensor_panels, render_panels, weather_panel, view3d, inspector, preferences),
+    )
     for cls in module.CLASSES
 ]
 
@@ -19,6 +35,7 @@ def register() -> None:
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
     inspector.register()
+    view3d.register()
     stock_panels.adopt()
     if not bpy.app.binary_path:  # as for the engine
         atexit.register(unregister)
@@ -29,6 +46,7 @@ def unregister() -> None:
         return
     atexit.unregister(unregister)
     stock_panels.release()
+    view3d.unregister()
     inspector.unregister()
     for cls in reversed(_CLASSES):
         bpy.utils.unregister_class(cls)

@@ -27,6 +27,13 @@ class EnginePanel:
         return self.layout
 
 
+class SidebarPanel(EnginePanel):
+    """One on the ToF tab of another editor's sidebar."""
+
+    bl_region_type = "UI"
+    bl_category = "ToF"
+
+
 class CheckedOperator:
     """An operator whose errors are messages, not tracebacks."""
 

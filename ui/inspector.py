@@ -1,80 +1,37 @@
-"""The Image Editor's ToF tab: step through the last render's bins, and plot a pixel."""
+"""The Image Editor's ToF tab: choose a display, step through a frame's bins, and plot a pixel."""
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bpy
-import numpy as np
 
-from ..tof_restir_addon.blender.engine_id import ENGINE_ID
 from ..tof_restir_addon.errors import InputError
-from .common import CheckedOperator, paragraph
+from ..tof_restir_addon.frame.display import DISPLAYS, displays_of, legend_of, with_display
+from ..tof_restir_addon.frame.legend import with_legend
+from . import inspected
+from .advice import draw_mends, finding_in
+from .common import CheckedOperator, SidebarPanel, paragraph
+from .image_overlay import axis_of, choose_bin_at, draw_overlay, make_room
+from .inspected import frame_behind, required_frame, state
+from .plot import free_part
+from .points import add_points
 
-if TYPE_CHECKING:
-    from ..tof_restir_addon.frame.model import Frame
-
-IMAGE_NAME = "ToF Bin"
-
-
-@dataclass
-class _State:
-    #: The file and its time of change.
-    source: tuple[Path, int] | None = None
-    frame: "Frame | None" = None
-    gain: float = 1.0
-    #: Column and row, from the top left.
-    pixel: tuple[int, int] | None = None
-    overlay: Any = None
-
-
-_state = _State()
-
-
-def _last_file(scene: Any) -> Path | None:
-    from ..tof_restir_addon.blender.engine.final_render import last_files
-
-    return last_files.get(scene.name)
-
-
-def _load(scene: Any) -> "Frame":
-    from ..tof_restir_addon.frame.picture import exposure_of
-    from ..tof_restir_addon.io.exr import read
-
-    path = _last_file(scene)
-    if not (path and path.is_file()):
-        raise InputError("render a frame first")
-    if _state.frame is None or _state.source != (path, path.stat().st_mtime_ns):
-        _state.frame, _state.source = read(path), (path, path.stat().st_mtime_ns)
-        _state.gain = exposure_of(_state.frame.planes.max(axis=0))
-    return _state.frame
-
-
-def show_bin(context: Any) -> None:
-    """Copies the chosen bin into an image of its own, since Python cannot choose a render result's pass."""
-    from ..tof_restir_addon.frame.picture import exposure_of
-
-    frame, chosen = _load(context.scene), context.window_manager.tof_restir
-    plane = frame.planes[min(chosen.bin, len(frame.planes) - 1)]
-    height, width = plane.shape
-    image = bpy.data.images.get(IMAGE_NAME) or bpy.data.images.new(IMAGE_NAME, width, height, float_buffer=True)
-    if tuple(image.size) != (width, height):
-        image.scale(width, height)
-    rgba = np.ones((height, width, 4), np.float32)
-    rgba[..., :3] = plane[::-1, :, None] * (exposure_of(plane) if chosen.normalize else _state.gain)
-    image.pixels.foreach_set(rgba.ravel())
-    image.update()
-    if context.space_data and context.space_data.type == "IMAGE_EDITOR":
-        context.space_data.image = image
+# A sidebar that leaves less of the editor than this gives way to the plot.
+_LEAST_FREE_SHARE = 0.6
 
 
 def _on_change(group: Any, context: Any) -> None:
     try:
-        if group.bin >= (count := len(_load(context.scene).planes)):
-            group.bin = count - 1
-        show_bin(context)
+        frame = required_frame(context)
+        if group.bin >= len(frame.planes):
+            group.bin = len(frame.planes) - 1
+        inspected.show_bin(context, frame)
     except InputError as error:
         print(f"ToF ReSTIR: {error}")
+
+
+def _redraw(group: Any, context: Any) -> None:
+    if context.area:
+        context.area.tag_redraw()
 
 
 class TofRestirInspector(bpy.types.PropertyGroup):
@@ -87,52 +44,53 @@ class TofRestirInspector(bpy.types.PropertyGroup):
             description="Expose every bin for itself, so that faint late light shows",
             update=_on_change,
         ),
+        "logarithmic": bpy.props.BoolProperty(
+            name="Logarithmic",
+            description="Plot four decades below the peak, so that multipath shows beside the direct light",
+            default=True,
+            update=_redraw,
+        ),
     }
 
 
-def _axis(frame: "Frame", context: Any) -> tuple[Any, str]:
-    camera = context.scene.camera
-    in_ns = frame.axis_unit == "m" and camera and camera.type == "CAMERA" and camera.data.tof_restir.length_unit == "ns"
-    return (frame.axis_ns, "ns") if in_ns else (frame.axis, frame.axis_unit)
-
-
-def _draw_overlay() -> None:
-    from .plot import draw_plot, mark_point
-
-    context, frame = bpy.context, _state.frame
-    image = context.space_data.image
-    if (
-        frame is None
-        or not _state.pixel
-        or not image
-        or not (image.name == IMAGE_NAME or image.type == "RENDER_RESULT")
-    ):
-        return
-    count, height, width = frame.planes.shape
-    column, row = min(_state.pixel[0], width - 1), min(_state.pixel[1], height - 1)
-    mark_point(*context.region.view2d.view_to_region((column + 0.5) / width, 1 - (row + 0.5) / height, clip=False))
-    axis, unit = _axis(frame, context)
-    labels = (f"{axis[0]:.5g}", f"{'Frequency' if unit == 'MHz' else 'Path'} ({unit})", f"{axis[-1]:.5g}")
-    current = min(context.window_manager.tof_restir.bin, count - 1)
-    sidebar = next(region.width for region in context.area.regions if region.type == "UI")
-    draw_plot(
-        context.region.width - sidebar,
-        context.preferences.system.ui_scale,
-        f"Pixel {column}, {row}",
-        frame.planes[:, row, column],
-        current,
-        labels,
-    )
-
-
 class TOF_RESTIR_OT_show_bins(CheckedOperator, bpy.types.Operator):
-    """Show the last render one gate or bin at a time"""
+    """Show the frame one gate or bin at a time"""
 
     bl_idname = "tof_restir.show_bins"
     bl_label = "Show Bins"
 
     def run(self, context: Any) -> None:
-        context.window_manager.tof_restir.bin = int(_load(context.scene).planes.sum(axis=(1, 2)).argmax())
+        context.window_manager.tof_restir.bin = int(required_frame(context).planes.sum(axis=(1, 2)).argmax())
+        make_room(context, bool(state.pixel))
+
+
+class TOF_RESTIR_OT_show_display(CheckedOperator, bpy.types.Operator):
+    """Show this of the frame, without a new render"""
+
+    bl_idname = "tof_restir.show_display"
+    bl_label = "Display"
+    __annotations__ = {
+        "display": bpy.props.EnumProperty(name="Display", items=[(key, *texts) for key, texts in DISPLAYS.items()])
+    }
+
+    def run(self, context: Any) -> None:
+        frame = with_display(required_frame(context), self.display, context.scene.tof_restir.display_noise)
+        inspected.paint(context, frame, with_legend(frame["Combined"], legend_of(frame)))
+        state.gain = 0.0
+        make_room(context, bool(state.pixel))
+
+
+class TOF_RESTIR_MT_show_display(bpy.types.Menu):
+    bl_label = "Display"
+
+    def draw(self, context: Any) -> None:
+        if (frame := frame_behind(context)) is None:
+            return
+        for name in displays_of(frame.sensor):
+            self.layout.operator("tof_restir.show_display", text=DISPLAYS[name][0]).display = name
+        if "Noisy" in frame.variants:
+            self.layout.separator()
+            self.layout.prop(context.scene.tof_restir, "display_noise")
 
 
 class TOF_RESTIR_OT_plot_pixel(CheckedOperator, bpy.types.Operator):
@@ -147,19 +105,21 @@ class TOF_RESTIR_OT_plot_pixel(CheckedOperator, bpy.types.Operator):
     }
 
     def run(self, context: Any) -> None:
-        _, height, width = _load(context.scene).planes.shape
+        _, height, width = required_frame(context).planes.shape
         x, y = self.position
         if 0 <= x < 1 and 0 < y <= 1:
-            _state.pixel = int(x * width), int((1 - y) * height)
-            _state.overlay = _state.overlay or bpy.types.SpaceImageEditor.draw_handler_add(
-                _draw_overlay, (), "WINDOW", "POST_PIXEL"
-            )
-            if context.area:
-                context.area.tag_redraw()
+            state.pixel = int(x * width), int((1 - y) * height)
+            _redraw(None, context)
 
     def invoke(self, context: Any, event: Any) -> set[str]:
+        is_narrow = bool(context.area) and free_part(context)[2] < _LEAST_FREE_SHARE * context.area.width
+        if is_narrow:
+            context.space_data.show_region_ui = False  # which takes a moment
+        make_room(context, has_plot=True, with_sidebar=not is_narrow)
         context.window.cursor_modal_set("EYEDROPPER")
-        context.workspace.status_text_set("Click a pixel to plot it. Right-click or Esc ends this")
+        context.workspace.status_text_set(
+            "Click a pixel to plot it, or the plot to show a bin. Right-click or Esc ends this"
+        )
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
@@ -173,8 +133,10 @@ class TOF_RESTIR_OT_plot_pixel(CheckedOperator, bpy.types.Operator):
         is_click = event.type == "LEFTMOUSE" and event.value == "PRESS"
         if is_click and set(regions) == {"WINDOW"}:
             region = regions["WINDOW"]
-            self.position = region.view2d.region_to_view(event.mouse_x - region.x, event.mouse_y - region.y)
-            self.execute(context)
+            x, y = event.mouse_x - region.x, event.mouse_y - region.y
+            if not choose_bin_at(context, x, y):
+                self.position = region.view2d.region_to_view(x, y)
+                self.execute(context)
             return {"RUNNING_MODAL"}
         if is_click or event.type in ("RIGHTMOUSE", "ESC"):
             context.window.cursor_modal_restore()
@@ -190,13 +152,13 @@ class TOF_RESTIR_OT_close_plot(bpy.types.Operator):
     bl_label = "Hide the Plot"
 
     def execute(self, context: Any) -> set[str]:
-        _state.pixel = None
-        context.area.tag_redraw()
+        state.pixel = None
+        _redraw(None, context)
         return {"FINISHED"}
 
 
 class TOF_RESTIR_OT_add_point_cloud(CheckedOperator, bpy.types.Operator):
-    """Add the last render's ranges to the scene, as an object with a vertex for each pixel"""
+    """Add the frame's ranges to the scene, as an object with a vertex for each pixel"""
 
     bl_idname = "tof_restir.add_point_cloud"
     bl_label = "Add Point Cloud"
@@ -217,61 +179,61 @@ class TOF_RESTIR_OT_add_point_cloud(CheckedOperator, bpy.types.Operator):
     }
 
     def run(self, context: Any) -> None:
-        from ..tof_restir_addon.blender.export.exporter import unit_in_metres
         from ..tof_restir_addon.io.points import point_cloud
 
-        frame = _load(context.scene)
-        points = point_cloud(frame, self.range_pass) / unit_in_metres(context.scene)
-        mesh = bpy.data.meshes.new(f"{self.range_pass} {frame.metadata['frame']:04d}")
-        mesh.vertices.add(len(points))
-        mesh.vertices.foreach_set("co", points.astype(np.float32).ravel())
-        context.scene.collection.objects.link(bpy.data.objects.new(mesh.name, mesh))
+        frame = required_frame(context)
+        add_points(
+            context.scene, f"{self.range_pass} {frame.metadata['frame']:04d}", point_cloud(frame, self.range_pass)
+        )
 
 
-class TOF_RESTIR_PT_inspector(bpy.types.Panel):
-    bl_label = "Last Render"
+class TOF_RESTIR_PT_inspector(SidebarPanel, bpy.types.Panel):
+    bl_label = "ToF Frame"
     bl_space_type = "IMAGE_EDITOR"
-    bl_region_type = "UI"
-    bl_category = "ToF"
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return bool(context.engine == ENGINE_ID)
 
     def draw(self, context: Any) -> None:
-        layout, chosen, path = self.layout, context.window_manager.tof_restir, _last_file(context.scene)
-        if not path:
-            paragraph(layout, "Render a frame to see its bins here", "INFO")
+        layout, chosen = self.layout, context.window_manager.tof_restir
+        if finding := finding_in(context.scene):
+            draw_mends(layout.column(align=True), finding)
+        if bpy.app.is_job_running("RENDER") or (frame := frame_behind(context)) is None:
+            paragraph(layout, "Render a frame, or open its EXR file, to see its bins here", "INFO")
             return
-        paragraph(layout, path.name, "FILE_IMAGE")
-        layout.operator("tof_restir.show_bins")
-        if _state.frame is not None:
-            axis, unit = _axis(_state.frame, context)
+        row = layout.row(align=True)
+        row.menu("TOF_RESTIR_MT_show_display")
+        row.operator("tof_restir.show_bins")
+        if frame is state.painted and state.gain:
+            axis, unit = axis_of(frame, context)
             layout.prop(chosen, "bin", text=f"Bin at {axis[min(chosen.bin, len(axis) - 1)]:.5g} {unit}")
             layout.prop(chosen, "normalize")
+        elif legend := legend_of(frame):
+            paragraph(layout, str(legend))
         row = layout.row(align=True)
         row.operator("tof_restir.plot_pixel", icon="EYEDROPPER")
-        if _state.pixel:
+        if state.pixel:
             row.operator("tof_restir.close_plot", text="", icon="X")
+            layout.prop(chosen, "logarithmic")
         layout.operator_menu_enum("tof_restir.add_point_cloud", "range_pass")
 
 
 CLASSES = (
     TofRestirInspector,
     TOF_RESTIR_OT_show_bins,
+    TOF_RESTIR_OT_show_display,
+    TOF_RESTIR_MT_show_display,
     TOF_RESTIR_OT_plot_pixel,
     TOF_RESTIR_OT_close_plot,
     TOF_RESTIR_OT_add_point_cloud,
     TOF_RESTIR_PT_inspector,
 )
+_handlers: list[Any] = []
 
 
 def register() -> None:
     bpy.types.WindowManager.tof_restir = bpy.props.PointerProperty(type=TofRestirInspector)
+    _handlers.append(bpy.types.SpaceImageEditor.draw_handler_add(draw_overlay, (), "WINDOW", "POST_PIXEL"))
 
 
 def unregister() -> None:
     del bpy.types.WindowManager.tof_restir
-    if _state.overlay:
-        bpy.types.SpaceImageEditor.draw_handler_remove(_state.overlay, "WINDOW")
-    _state.frame = _state.pixel = _state.overlay = None
+    bpy.types.SpaceImageEditor.draw_handler_remove(_handlers.pop(), "WINDOW")
+    vars(state).update(vars(inspected.State()))

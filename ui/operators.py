@@ -1,11 +1,12 @@
-"""Operators that edit a sensor's gates."""
+"""Operators that edit a sensor's gates, and match Blender's lens to it."""
 
 from typing import Any
 
 import bpy
 
 from ..tof_restir_addon.blender.properties.groups import more_values
-from ..tof_restir_addon.blender.properties.values import apply_sensor
+from ..tof_restir_addon.blender.properties.values import apply_sensor, sensor_of
+from .advice import forget_finding
 from .common import CheckedOperator, camera_in
 
 
@@ -21,6 +22,7 @@ class TOF_RESTIR_OT_fit_to_scene(CheckedOperator, bpy.types.Operator):
 
         camera = camera_in(context)
         apply_sensor(camera.data, fitted_to_scene(context, camera))
+        forget_finding(context.scene)
 
 
 class TOF_RESTIR_OT_gate_on_object(CheckedOperator, bpy.types.Operator):
@@ -35,6 +37,26 @@ class TOF_RESTIR_OT_gate_on_object(CheckedOperator, bpy.types.Operator):
 
         camera = camera_in(context)
         apply_sensor(camera.data, centered_on(context, camera, list(context.view_layer.objects.selected)))
+        forget_finding(context.scene)
+
+
+def match_lens(scene: Any, camera: Any) -> None:
+    from ..tof_restir_addon.blender.engine.sensor_view import focal_length_for
+
+    if focal_length := focal_length_for(scene, camera, sensor_of(camera.data)):
+        camera.data.type, camera.data.lens = "PERSP", focal_length
+        camera.data.shift_x = camera.data.shift_y = 0
+
+
+class TOF_RESTIR_OT_match_lens(CheckedOperator, bpy.types.Operator):
+    """Set Blender's own lens so that the camera's frame holds the sensor's view. The render does not change"""
+
+    bl_idname = "tof_restir.match_lens"
+    bl_label = "Match Blender's Lens"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def run(self, context: Any) -> None:
+        match_lens(context.scene, camera_in(context))
 
 
 class TOF_RESTIR_OT_add_value(CheckedOperator, bpy.types.Operator):
@@ -70,6 +92,7 @@ class TOF_RESTIR_OT_remove_value(CheckedOperator, bpy.types.Operator):
 CLASSES = (
     TOF_RESTIR_OT_fit_to_scene,
     TOF_RESTIR_OT_gate_on_object,
+    TOF_RESTIR_OT_match_lens,
     TOF_RESTIR_OT_add_value,
     TOF_RESTIR_OT_remove_value,
 )

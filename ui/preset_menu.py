@@ -1,5 +1,6 @@
 """The preset menu, over TOML files. Blender's own presets are scripts; these are data and never run."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,72 @@ from bpy.props import BoolProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..tof_restir_addon.blender.properties.values import apply_sensor, fits_window, sensor_of
-from ..tof_restir_addon.errors import InputError
+from ..tof_restir_addon.errors import InputError, TofError
 from ..tof_restir_addon.sensor import presets
+from ..tof_restir_addon.sensor.meaning import window_meaning
+from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 from ..tof_restir_addon.sensor.model import Sensor
 from ..tof_restir_addon.system.folders import user_preset_folder
+from .advice import forget_finding
 from .common import CheckedOperator, camera_in
+from .operators import match_lens
 
+_UNREADABLE = "Unreadable"
 _TOML_ONLY = {"filter_glob": StringProperty(default="*.toml", options={"HIDDEN"})}
 
 
-def _apply(context: Any, sensor: Sensor) -> None:
-    camera = camera_in(context)
+def _apply(context: Any, sensor: Sensor, camera: Any = None) -> None:
+    camera = camera or camera_in(context)
     apply_sensor(camera.data, sensor)
+    forget_finding(context.scene)
     if sensor.resolution and camera == context.scene.camera:
         render = context.scene.render
         (render.resolution_x, render.resolution_y), render.resolution_percentage = sensor.resolution, 100
+
+
+def choose_preset(operator: Any, context: Any, camera: Any, path: Path, fits: bool, matches_lens: bool) -> None:
+    """One that is no real device is fitted to the scene. A device's figures, and a user's own, stay as written."""
+    sensor = presets.read_preset(path)
+    _apply(context, sensor, camera)
+    if matches_lens:
+        match_lens(context.scene, camera)
+    if fits and presets.is_generic(path):
+        from ..tof_restir_addon.blender.engine.placing import suited_to_scene
+
+        written = sensor_of(camera.data)
+        with suppress(TofError):  # the preset is still chosen, and a render says what is wrong
+            if (fitted := suited_to_scene(context, camera)) != written:
+                apply_sensor(camera.data, replace(fitted, description=""))
+                operator.report({"INFO"}, f"Fitted to the scene. {window_meaning(fitted)}")
+
+
+def draw_presets(layout: Any, operator: str, may_remove: bool = False, **properties: Any) -> None:
+    """A button for each preset, under the kind of its measurement. Those that are no real device come first."""
+    groups: dict[str, list[tuple[Path, str]]] = {kind.label: [] for kind in MEASUREMENTS.values()}
+    for path in sorted(presets.preset_files().values(), key=lambda path: not presets.is_generic(path)):
+        try:
+            sensor = presets.read_preset(path)
+        except InputError:
+            groups.setdefault(_UNREADABLE, []).append((path, path.name))
+        else:
+            line = f"{sensor.name or path.stem}  ·  {presets.preset_line(path, sensor)}"
+            groups[sensor.measurement_kind.label].append((path, line))
+    for heading, entries in groups.items():
+        if entries:
+            row = layout.row()
+            row.active = False
+            row.label(text=heading)
+        for path, line in entries:
+            row = layout
+            if may_remove:
+                row = layout.row(align=True)
+                row.alignment = "LEFT"
+            icon = "ERROR" if heading == _UNREADABLE else "SHADERFX" if presets.is_generic(path) else "CAMERA_DATA"
+            button = row.operator(operator, text=line, icon=icon, translate=False)
+            for name, value in (properties | {"preset": str(path)}).items():
+                setattr(button, name, value)
+            if may_remove and path.parent == user_preset_folder():
+                row.operator("tof_restir.remove_preset", text="", icon="REMOVE").name = path.stem
 
 
 def _current_sensor(context: Any) -> Sensor:
@@ -37,23 +89,40 @@ def _current_sensor(context: Any) -> Sensor:
         return sensor_of(camera.data)
 
 
-class TOF_RESTIR_OT_apply_preset(CheckedOperator, bpy.types.Operator):
+class PresetOperator(CheckedOperator):
+    """One with the property `preset`, whose description is its tooltip."""
+
+    @classmethod
+    def description(cls, context: Any, properties: Any) -> str:
+        try:
+            path = presets.preset_path(properties.preset)
+            text = presets.read_preset(path).description or str(cls.__doc__)
+        except InputError as error:
+            return str(error)
+        return f"{text}\nChoosing it fits it to the scene" if presets.is_generic(path) else text
+
+
+class TOF_RESTIR_OT_apply_preset(PresetOperator, bpy.types.Operator):
     """Give the camera this sensor"""
 
     bl_idname = "tof_restir.apply_preset"
     bl_label = "Apply Sensor Preset"
     bl_options = {"UNDO"}
-    __annotations__ = {"preset": StringProperty(name="Preset", description="A preset's name, or its file")}
-
-    @classmethod
-    def description(cls, context: Any, properties: Any) -> str:
-        try:
-            return presets.load_sensor(properties.preset).description or "Give the camera this sensor"
-        except InputError as error:
-            return str(error)
+    __annotations__ = {
+        "preset": StringProperty(name="Preset", description="A preset's name, or its file"),
+        "fit": BoolProperty(
+            name="Fit",
+            description="Fit a preset that is no real device to the scene",
+            default=True,
+            options={"SKIP_SAVE"},
+        ),
+        "match_lens": BoolProperty(
+            name="Match Lens", description="Give Blender's camera the sensor's field of view", options={"SKIP_SAVE"}
+        ),
+    }
 
     def run(self, context: Any) -> None:
-        _apply(context, presets.load_sensor(self.preset))
+        choose_preset(self, context, camera_in(context), presets.preset_path(self.preset), self.fit, self.match_lens)
 
 
 class TOF_RESTIR_OT_save_preset(CheckedOperator, bpy.types.Operator):
@@ -146,21 +215,12 @@ class TOF_RESTIR_PT_presets(bpy.types.Panel):
     bl_label = "Sensor Presets"
     bl_space_type = "PROPERTIES"
     bl_region_type = "HEADER"
-    bl_ui_units_x = 13
+    bl_ui_units_x = 23
 
     def draw(self, context: Any) -> None:
         layout = self.layout
         layout.emboss = "PULLDOWN_MENU"
-        column = layout.column(align=True)
-        for path in presets.preset_files().values():
-            try:
-                label, icon = presets.read_preset(path).name or path.stem, "NONE"
-            except InputError:
-                label, icon = path.name, "ERROR"
-            row = column.row(align=True)
-            row.operator("tof_restir.apply_preset", text=label, icon=icon, translate=False).preset = str(path)
-            if path.parent == user_preset_folder():
-                row.operator("tof_restir.remove_preset", text="", icon="REMOVE").name = path.stem
+        draw_presets(layout.column(align=True), "tof_restir.apply_preset", may_remove=True, match_lens=True)
         layout.separator()
         column = layout.column(align=True)
         column.operator("tof_restir.save_preset", text="Save As...", icon="ADD")

@@ -8,7 +8,9 @@ from ..tof_restir_addon.blender import last_render
 from ..tof_restir_addon.blender.properties.groups import PASS_FLAGS
 from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 from ..tof_restir_addon.sensor.sources import SOURCES
+from .advice import draw_finding
 from .common import EnginePanel, paragraph
+from .display import draw_display
 
 
 def _draw(layout: Any, settings: Any, *groups: tuple[str, ...]) -> None:
@@ -60,6 +62,8 @@ class TOF_RESTIR_PT_sampling(EnginePanel, bpy.types.Panel):
         settings = context.scene.tof_restir
         reuse = ("temporal", *(("warm_up",) if settings.temporal != "off" else ())) if settings.method != "path" else ()
         layout = self.split_layout()
+        draw_finding(layout, context.scene)
+        draw_display(layout, context.scene)
         _draw_device(layout, settings)
         _draw(
             layout,

@@ -14,9 +14,11 @@ from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 from ..tof_restir_addon.sensor.model import SENSOR_SETTINGS, Sensor, applying
 from ..tof_restir_addon.sensor.preset_format import in_nanoseconds
 from ..tof_restir_addon.sensor.sources import SOURCES
+from .advice import draw_finding
 from .common import EnginePanel, paragraph
+from .display import draw_display
 
-_MOST_ROWS = 16
+_MOST_ROWS, _MOST_COLUMNS = 16, 4
 #: Settings that do nothing unless one of some others is on.
 _NEEDS = {
     "intrinsics_resolution": ("use_intrinsics",),
@@ -47,7 +49,15 @@ def _draw_setting(layout: Any, group: Any, name: str) -> None:
     if (count := 1 + len(getattr(group, more_values(name)))) > _MOST_ROWS and declaration.optional:
         column.label(text=f"{count} values, from a preset")
         return
-    for index, item in enumerate([group, *getattr(group, more_values(name))]):
+    items = [group, *getattr(group, more_values(name))]
+    columns, rows = group.zones if group.use_zones else group.resolution
+    if declaration.is_map and count == columns * rows and columns <= _MOST_COLUMNS:
+        grid = column.grid_flow(row_major=True, columns=columns, even_columns=True, align=True)
+        grid.use_property_split = False
+        for item in items:
+            grid.prop(item, shown, text="")
+        return
+    for index, item in enumerate(items):
         row = column.row(align=True)
         row.prop(item, shown, **({"text": " "} if index else {}))
         button = row.operator(
@@ -85,11 +95,18 @@ class TOF_RESTIR_PT_sensor(_CameraPanel, bpy.types.Panel):
 
     def draw_header_preset(self, context: Any) -> None:
         self.layout.emboss = "NONE"
-        self.layout.popover("TOF_RESTIR_PT_presets", text=context.camera.tof_restir.name or "Presets", icon="PRESET")
+        # A longer name would run over the panel's own.
+        name = context.camera.tof_restir.name or "Presets"
+        room = max(int((context.region.width / context.preferences.system.ui_scale - 150) / 6.5), 8)
+        shown = name if len(name) <= room else f"{name[: room - 1]}…"
+        self.layout.popover("TOF_RESTIR_PT_presets", text=shown, icon="PRESET")
 
     def draw(self, context: Any) -> None:
         layout, group = self.split_layout(), context.camera.tof_restir
         follows = fits_window(context.camera)
+        if context.scene.camera and context.scene.camera.data == context.camera:
+            draw_finding(layout, context.scene)
+            draw_display(layout, context.scene)
         layout.prop(group, "measurement")
         kind = MEASUREMENTS[group.measurement]
         if placed := kind.placed_keys():
@@ -151,7 +168,10 @@ class TOF_RESTIR_PT_optics(_CameraPanel, bpy.types.Panel):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Any) -> None:
-        _draw_table(self.split_layout(), context.camera.tof_restir, "camera")
+        group = context.camera.tof_restir
+        _draw_table(self.split_layout(), group, "camera")
+        if group.use_fov_deg or group.use_intrinsics:
+            self.layout.operator("tof_restir.match_lens")
 
 
 class _DetailPanel(_CameraPanel):

@@ -14,6 +14,7 @@ _ALSO = {
     "EEVEE_MATERIAL_PT_context_material",
     "EEVEE_MATERIAL_PT_surface",
     "EEVEE_MATERIAL_PT_volume",
+    "EEVEE_WORLD_PT_surface",
     "EEVEE_WORLD_PT_volume",
 }
 _NOT = ("DATA_PT_light", "DATA_PT_preview", "freestyle", "stereoscopy", "camera_dof")

@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -56,6 +57,14 @@ def blender(*arguments, prefix=()):
     assert result.returncode == 0 and "Traceback" not in result.stderr + result.stdout, (
         result.stdout[-3000:] + result.stderr[-3000:]
     )
+
+
+def in_a_window(script, folder, size, *arguments):
+    """What the script found. Its screenshots are in the folder."""
+    screen = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 {}x{}x24 -fbdir {}".format(*size, folder))
+    script = Path(__file__).with_name(script)
+    blender("--window-geometry", 0, 0, *size, *arguments, "--python", script, "--", folder, prefix=screen)
+    return json.loads((folder / "found.json").read_text())
 
 
 def test_a_preset_a_still_an_animation_and_the_same_after_reopening(addon, scene, tmp_path):
@@ -116,11 +125,7 @@ def test_two_chunks_of_a_farm_give_the_files_of_one_run(addon, scene, tmp_path):
 
 def test_the_window_renders_cancels_renders_again_and_draws_the_viewport(scene, tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "window.blend"))
-    script = Path(__file__).with_name("window_session.py")
-    screen = ("xvfb-run", "--auto-servernum", f"--server-args=-screen 0 1920x1200x24 -fbdir {tmp_path}")
-    blender(tmp_path / "window.blend", "--python", script, "--", tmp_path, prefix=screen)
-    found = json.loads((tmp_path / "found.json").read_text())
-    assert found == {
+    assert in_a_window("window_session.py", tmp_path, (1920, 1200), tmp_path / "window.blend") == {
         "first render wrote": True,
         "cancelled render wrote": False,
         "second render wrote": True,
@@ -128,7 +133,36 @@ def test_the_window_renders_cancels_renders_again_and_draws_the_viewport(scene, 
         "plotted a pixel": True,
         "viewport is lit": True,
         "viewport reused history": True,
+        "fisheye has the sensor's pixels": True,
+        "free_view has the sensor's pixels": False,
     }
+
+
+def test_the_walk_throughs_work_by_keys_and_clicks(addon, tmp_path):
+    assert in_a_window("walk_session.py", tmp_path, (1600, 1000)) == {
+        "added": ["Kinect v2", "TOF_RESTIR"],
+        "cause from afar": "noise",
+        "mended": [None, "Sensed range", [424, 512]],
+        "display": "Range error",
+        "kept points": True,
+        "corner reads deep": True,
+        "doppler is uncovered": True,
+        "peak is the speed": True,
+        "image_editor is uncovered": True,
+        "bin under the click": True,
+        "plot follows the render": 32,
+        "shows a bin": "ToF Bin",
+    }
+
+
+def test_the_training_sets_script_runs_on_the_zip(addon, scene, tmp_path, monkeypatch):
+    (tmp_path / "out" / "demo").mkdir(parents=True)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "out" / "demo" / "room.blend"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "tof_restir", addon)
+    page, names = Path(__file__).parents[2] / "docs" / "training-set.md", {}
+    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page.read_text(encoding="utf-8"))), names)
+    assert names["raw"].shape == (4, 106, 128, 9) and names["correction_m"].any()
 
 
 def test_disabling_removes_the_engine_and_enabling_loads_no_renderer(addon, tmp_path):

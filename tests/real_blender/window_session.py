@@ -1,59 +1,28 @@
 """Drives Blender's window as a user would, takes screenshots, and writes down what happened."""
 
-import gc
-import json
-import os
-import runpy
 import sys
 import time
-import traceback
 from pathlib import Path
 
 import bpy
-import numpy as np
 
-FOLDER = Path(sys.argv[-1])
-MODULE = "bl_ext.user_default.tof_restir"
-x11 = runpy.run_path(str(Path(__file__).with_name("x11_input.py")))
-found = {}
-
-
-def window():
-    return bpy.context.window_manager.windows[0]
-
-
-def area(kind):
-    return next(area for area in window().screen.areas if area.type == kind)
-
-
-def inside(place):
-    return bpy.context.temp_override(
-        window=window(), area=place, region=next(r for r in place.regions if r.type == "WINDOW")
-    )
-
-
-def until(condition):
-    deadline = time.monotonic() + 45
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        yield 0.05
-
-
-def screenshot(name):
-    for place in window().screen.areas:
-        place.tag_redraw()
-    yield 1.0
-    # Blender's own screenshots are black on a virtual screen, so this reads the screen's memory, an XWD file.
-    dump = (FOLDER / "Xvfb_screen0").read_bytes()
-    width, height = np.frombuffer(dump, ">u4", 2, 16).tolist()
-    pixels = np.frombuffer(dump[-4 * width * height :], np.uint8).reshape(height, width, 4)[
-        ::-1, :, [2, 1, 0, 3]
-    ] / np.float32(255)
-    image = bpy.data.images.new(name, width, height)
-    image.pixels.foreach_set(np.maximum(pixels, (0, 0, 0, 1), dtype=np.float32).ravel())
-    image.save(filepath=str(FOLDER / f"{name}.png"))
-    bpy.data.images.remove(image)
-    return pixels
+sys.path.insert(0, str(Path(__file__).parent))
+from driving import (
+    FOLDER,
+    MODULE,
+    area,
+    click,
+    found,
+    inside,
+    live_renders,
+    point,
+    press,
+    region,
+    run,
+    screenshot,
+    until,
+    window,
+)
 
 
 def render(cancel=False):
@@ -63,8 +32,9 @@ def render(cancel=False):
         bpy.ops.render.render("INVOKE_DEFAULT")
     yield 1.5
     if cancel:
+        yield from point(region(area("VIEW_3D")), 600, 500)
         start = time.monotonic()
-        x11["escape"]()
+        yield from press("Escape")
     yield from until(lambda: not bpy.app.is_job_running("RENDER"))
     if cancel:
         print(f"Esc stopped the render in {time.monotonic() - start:.2f} s")
@@ -93,19 +63,15 @@ def image_editor(scene):
     yield 0.5
     with inside(place):
         bpy.ops.tof_restir.plot_pixel("INVOKE_DEFAULT")
-    x11["click"](place.x + place.width // 2, window().height - place.y - place.height // 2)
-    yield 0.5
-    x11["escape"]()
-    found["plotted a pixel"] = sys.modules[f"{MODULE}.ui.inspector"]._state.pixel is not None
+    yield from click(region(place), place.width // 2, place.height // 2)
+    yield from press("Escape")
+    found["plotted a pixel"] = sys.modules[f"{MODULE}.ui.inspected"].state.pixel is not None
     next(region for region in place.regions if region.type == "UI").active_panel_category = "ToF"
     yield from screenshot("image_editor")
     place.type = "VIEW_3D"
 
 
 def viewport(scene):
-    def live_renders():
-        return [item for item in gc.get_objects() if type(item).__name__ == "LiveRender"]
-
     sensor, space = scene.camera.data.tof_restir, area("VIEW_3D").spaces.active
     sensor.measurement, sensor.center_m, sensor.width_m, scene.tof_restir.samples = "gated", 19.0, 0.3, 8
     space.region_3d.view_perspective, space.shading.type = "CAMERA", "RENDERED"
@@ -123,7 +89,28 @@ def viewport(scene):
     screen, place = (yield from screenshot("viewport")), area("VIEW_3D")
     pixels = screen[place.y : place.y + place.height, place.x : place.x + place.width, 0]
     found["viewport is lit"] = bool((pixels > 0.4).mean() > 0.01 and (pixels < 0.1).mean() > 0.2)
-    space.shading.type = "SOLID"
+
+    scene.camera.data.type, scene.camera.data.panorama_type = "PANO", "FISHEYE_EQUIDISTANT"
+    sensor.measurement, sensor.source = "cw", "flood"
+    for name, perspective in (("fisheye", "CAMERA"), ("free_view", "PERSP")):
+        before, space.region_3d.view_perspective = live.shown, perspective
+        yield from until(lambda: live.shown is not before and not live.is_busy)  # noqa: B023
+        found[f"{name} has the sensor's pixels"] = live.shown.picture.shape[:2] == (48, 64)
+        yield from screenshot(name)
+    scene.camera.data.type, space.shading.type = "PERSP", "SOLID"
+
+
+def details(scene):
+    """The closed panels, a page at a time."""
+    bpy.ops.tof_restir.apply_preset(preset="tmf8820")
+    bpy.context.view_layer.objects.active = scene.camera
+    place = area("PROPERTIES")
+    yield 0.3
+    place.spaces.active.context = "DATA"
+    for page in range(3):
+        yield from screenshot(f"details_{page}")
+        with inside(place):
+            bpy.ops.view2d.scroll_down(page=True)
 
 
 def panels(scene):
@@ -134,6 +121,7 @@ def panels(scene):
         ("Camera", "RENDER"),
         ("Camera", "OUTPUT"),
         ("Camera", "VIEW_LAYER"),
+        ("Camera", "WORLD"),
         ("Camera", "DATA"),
         ("Light", "DATA"),
         ("Cube", "MATERIAL"),
@@ -143,6 +131,7 @@ def panels(scene):
         yield 0.3
         place.spaces.active.context = tab
         yield from screenshot(f"{name}_{tab}".lower())
+    yield from details(scene)
     place = area("VIEW_3D")
     place.type, bpy.context.preferences.active_section = "PREFERENCES", "ADDONS"
     yield 0.5
@@ -155,29 +144,18 @@ def panels(scene):
 
 
 def session():
-    panel = bpy.types.TOF_RESTIR_PT_advanced
-    bpy.utils.unregister_class(panel)
-    panel.bl_options = set()  # open, so that it is drawn
-    bpy.utils.register_class(panel)
+    # Opened, so that they are drawn.
+    for name in ("advanced", "optics", "profile", "lens", "timing", "pulse", "zones"):
+        panel = getattr(bpy.types, f"TOF_RESTIR_PT_{name}")
+        bpy.utils.unregister_class(panel)
+        panel.bl_options = set()
+        bpy.utils.register_class(panel)
     yield 1.0
     with inside(area("OUTLINER")):
         bpy.ops.screen.area_close()
     yield 0.5
     for part in (final_renders, image_editor, viewport, panels):
         yield from part(bpy.context.scene)
-    (FOLDER / "found.json").write_text(json.dumps(found))
 
 
-def step(steps=session()):  # noqa: B008
-    try:
-        return next(steps)
-    except StopIteration:
-        with bpy.context.temp_override(window=window()):
-            bpy.ops.wm.quit_blender()
-    except Exception:
-        traceback.print_exc()
-        os._exit(1)
-
-
-bpy.context.preferences.view.use_save_prompt = False
-bpy.app.timers.register(step)
+run(session())

@@ -4,12 +4,14 @@ import base64
 import csv
 import hashlib
 import importlib.metadata
+import json
 import subprocess
 import tomllib
 import zipfile
 
 import bpy  # noqa: F401  (puts Blender's own modules on the path)
 import build_extension
+import build_release
 import pytest
 
 from tof_restir.tof_restir_addon.system.folders import ROOT
@@ -102,6 +104,35 @@ def test_a_relabelled_wheel_describes_itself_truly(tmp_path):
             assert int(size) == len(content)
     assert importlib.metadata.PathDistribution(zipfile.Path(path, f"{info}/")).version == version
     assert version.startswith("12.9.1+")
+
+
+def test_a_release_refuses_a_tag_of_another_version(capsys):
+    with pytest.raises(SystemExit):
+        build_release.main(["--tag", "v0.0.1"])
+    assert "but the version is" in capsys.readouterr().err
+
+
+def test_a_releases_index_lists_each_zip_beside_it_with_its_hash(tmp_path, monkeypatch):
+    monkeypatch.setattr(build_extension, "CONTENT", ("__init__.py",))
+    monkeypatch.setattr(build_extension, "add_kernels", lambda *arguments: None)
+    monkeypatch.setattr(build_extension, "add_wheels", lambda folder, platform: write_wheel(folder, "some", "1.0"))
+    for name in ("linux-x64", "windows-x64"):
+        build_extension.build(name, [], tmp_path)
+    build_release.write_index(tmp_path)
+    entries = json.loads((tmp_path / "index.json").read_text(encoding="utf-8"))["data"]
+    assert sorted(entry["platforms"] for entry in entries) == [["linux-x64"], ["windows-x64"]]
+    for entry in entries:
+        digest = hashlib.sha256((tmp_path / entry["archive_url"]).read_bytes()).hexdigest()
+        assert entry["archive_hash"] == f"sha256:{digest}"
+
+
+def test_this_machines_zip_has_the_kernels_of_its_own_cards(monkeypatch):
+    monkeypatch.setattr(build_extension.shutil, "which", lambda name: name)
+    listed = subprocess.CompletedProcess([], 0, "8.6\n8.9\n12.0\n")
+    monkeypatch.setattr(subprocess, "run", lambda *arguments, **options: listed)
+    assert build_extension.these_architectures() == [80, 120]
+    monkeypatch.setattr(build_extension.shutil, "which", lambda name: None)
+    assert build_extension.these_architectures() == []
 
 
 def test_the_manifest_has_a_copyright_and_shuts_out_a_blender_that_ignores_python_tags():

@@ -33,6 +33,9 @@ class Order:
     camera: str | None = None
     #: Of the files in `folder`.
     name: str = PLAIN_NAME
+    #: Of the sensor.
+    keys: dict[str, Any] = field(default_factory=dict)
+    fits: bool = False
 
 
 def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
@@ -42,7 +45,9 @@ def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
     from ..blender.engine.job import Overrides
 
     scene = choose(open_blend(order.blend, order.allow_scripts), order.scene, order.camera)
-    overrides = Overrides(order.sensor, order.resolution, order.folder, order.settings, order.name)
+    overrides = Overrides(
+        order.sensor, order.resolution, order.folder, order.settings, order.name, order.keys, order.fits
+    )
     frames = order.frames or range(scene.frame_current, scene.frame_current + 1)
     return Batch(scene, overrides, monitor, order.overwrite), frames
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from ..errors import InputError
-from ..sensor.presets import preset_files, read_preset
+from ..sensor.presets import preset_files, preset_line, read_preset
 from ..system.folders import user_preset_folder
 
 
@@ -21,6 +21,6 @@ def run(options: argparse.Namespace) -> int:
         except InputError as error:
             print(f"warning: {error}", file=sys.stderr)
         else:
-            print(f"{path.stem:{width}}  {sensor.measurement:16}  {sensor.name}")
+            print(f"{path.stem:{width}}  {sensor.measurement:16}  {sensor.name}: {preset_line(path, sensor)}")
     print(f"\nYour own presets go in {user_preset_folder()}")
     return 0

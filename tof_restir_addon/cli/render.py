@@ -12,6 +12,7 @@ from ..declared import settings_of, suggestion
 from ..errors import InputError
 from ..render.settings import Settings, device_and_card
 from ..sensor.model import SENSOR_SETTINGS
+from ..sensor.preset_format import checked_key, key_names
 from ..sensor.presets import load_sensor
 from .cards import cards_of, names_several_cards, render_on_cards
 from .cluster import render_on_cluster
@@ -21,8 +22,10 @@ from .progress import ProgressBar
 EXAMPLES = """examples:
   the file's own sensor and settings, at its current frame:
     tof-restir render room.blend --output out
-  a preset's histogram, for 30 seconds:
-    tof-restir render room.blend --sensor transient --output out --time-limit 30
+  a preset's histogram, placed on the scene's light, for 30 seconds:
+    tof-restir render room.blend --sensor transient --fit --output out --time-limit 30
+  a preset with another gate:
+    tof-restir render room.blend --sensor gated --set center_m=12 --set width_ns=2 --output out
   a data set of 100 frames with independent noise, which can be resumed:
     tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --no-temporal --no-overwrite
   the same on all of this machine's GPUs:
@@ -44,6 +47,7 @@ _FLAGS = {
     "warm_up": ("--warm-up", "FRAMES"),
     "threads": ("--threads", "N"),
 }
+_WORDS = {"true": True, "false": False, "none": None}
 _LAST_FRAME = 1_048_574  # Blender's
 
 
@@ -67,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scene", type=Path, metavar="SCENE.blend")
     add("--sensor", metavar="FILE.toml|PRESET", help="a preset, in place of the camera's sensor")
+    add("--fit", action="store_true", help="place the gate or the bins on the scene's light, in each frame")
     add("--output", type=Path, metavar="DIR", help="the folder for frame_0001.exr and so on")
     add("--frames", type=_frames, metavar="N|A-B", help="by default, the file's current frame")
     add("--step", type=int, metavar="N", help="render every Nth of --frames")
@@ -94,7 +99,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="any other render setting, such as gauge=radial",
+        help="any other render setting, such as display=error, or a key of the sensor, such as center_m=12,14",
     )
     add(
         "--allow-scripts",
@@ -111,7 +116,8 @@ def _checked(label: str, name: str, value: object) -> dict[str, object]:
 def _named_setting(assignment: str) -> dict[str, object]:
     name, _, text = assignment.partition("=")
     if name not in _SETTINGS:
-        raise InputError(f"--set knows no setting '{name}'.{suggestion(name, _SETTINGS)}")
+        known = [*_SETTINGS, *(key for key in key_names() if "." not in key)]
+        raise InputError(f"--set knows no setting '{name}'.{suggestion(name, known)}")
     kind = _SETTINGS[name].kind
     value: object = {"true": True, "false": False}.get(text.lower(), text) if kind is bool else text
     if kind in (int, float):
@@ -122,10 +128,32 @@ def _named_setting(assignment: str) -> dict[str, object]:
     return _checked(f"--set {name}", name, value)
 
 
+def _key_value(text: str, is_text: bool) -> object:
+    """A number, true, false, none, or a list with or without its brackets. Anything else is left for the check."""
+    if is_text:
+        return text
+    items: list[object] = []
+    for item in re.sub(r"[\[\]]", "", text).lower().split(","):
+        try:
+            items.append(_WORDS[item.strip()] if item.strip() in _WORDS else float(item))
+        except ValueError:
+            return text
+    return items if len(items) > 1 else items[0]
+
+
+def sensor_overrides(options: argparse.Namespace) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, _, text in (assignment.partition("=") for assignment in options.set):
+        if name := key_names().get(key):
+            values |= checked_key(f"--set {key}", key, _key_value(text, SENSOR_SETTINGS[name].kind is str))
+    return values
+
+
 def setting_overrides(options: argparse.Namespace) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for assignment in options.set:
-        values |= _named_setting(assignment)
+        if assignment.partition("=")[0] not in key_names():
+            values |= _named_setting(assignment)
     if options.device is not None and not names_several_cards(options.device):
         values |= _checked("--device", "device", options.device)
     for name, (flag, _) in _FLAGS.items():
@@ -165,6 +193,8 @@ def run(options: argparse.Namespace) -> int:
         options.allow_scripts,
         options.scene_name,
         options.camera,
+        keys=sensor_overrides(options),
+        fits=options.fit,
     )
     if options.scheduler is not None:
         render_on_cluster(order, options.scheduler, options.chunk)

@@ -10,6 +10,8 @@ from PIL import Image
 from ..arrays import Array
 from ..declared import suggestion
 from ..errors import InputError
+from ..frame.display import legend_of
+from ..frame.legend import HEIGHT, WIDTH, enlarged, with_legend
 from ..frame.model import Frame, stack_name
 from ..frame.picture import exposure_of
 from ..system.atomic import replacing
@@ -39,6 +41,10 @@ def save_picture(path: Path, frame: Frame, name: str) -> None:
         raise InputError(f"there is no pass '{name}'.{suggestion(name, frame)}")
     values = frame[name].sum(axis=-1) if name.endswith(stack_name(frame.sensor)) else frame[name]
     if name == "Combined":
+        if legend := legend_of(frame):  # below the picture, which it would cover in Blender
+            values = enlarged(values, _LEAST_SIDE_PX)
+            rows = max(HEIGHT * max(values.shape[1] // (3 * WIDTH), 1), 3 * HEIGHT - len(values))
+            values = with_legend(np.pad(values, [(0, rows), (0, max(WIDTH - values.shape[1], 0)), (0, 0)]), legend)
         colors = _displayed(values[..., :3])
     elif name == "Normal":
         colors = (values + 1) / 2
@@ -66,7 +72,7 @@ def save_animation(path: Path, frame: Frame) -> None:
         first.save(temporary, "GIF", save_all=True, append_images=others, duration=60, loop=0)
 
 
-def save_plot(path: Path, frame: Frame, column: int, row: int) -> None:
+def save_plot(path: Path, frame: Frame, column: int, row: int, is_logarithmic: bool = False) -> None:
     _require_suffix(path, ".png")
     _, height, width = frame.planes.shape
     if not (0 <= column < width and 0 <= row < height):
@@ -80,6 +86,8 @@ def save_plot(path: Path, frame: Frame, column: int, row: int) -> None:
         panels[int(name == "Noisy")].plot(positions, planes[:, row, column], label=name.lower(), **style)
     panels[0].set(title=f"Pixel {column}, {row}", ylabel="radiance (W/m²/sr)")
     panels[0].legend()
+    if is_logarithmic and (peak := float(frame.planes[:, row, column].max())):
+        panels[0].set(yscale="log", ylim=(1e-5 * peak, 2 * peak))
     panels[-1].set_xlabel(sensor.measurement_kind.plot_label)
     if has_noise:
         panels[1].set_ylabel(sensor.detector_kind.unit)

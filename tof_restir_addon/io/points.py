@@ -23,15 +23,20 @@ def point_cloud(frame: Frame, range_pass: str = "Range") -> Array:
     if range_pass not in RANGE_PASSES or range_pass not in frame:
         known = ", ".join(name for name in RANGE_PASSES if name in frame)
         raise InputError(f"'{range_pass}' is no range pass of this frame, which has {known}")
-    camera, ranges = frame.metadata["camera"], frame[range_pass]
-    rows, columns = np.nonzero(ranges > 0)
+    points = points_at(frame, frame[range_pass])
+    return np.asarray(points[np.isfinite(points[:, 0])])
+
+
+def points_at(frame: Frame, ranges: Array) -> Array:
+    """One for each of these ranges that is above 0. It is NaN where the lens shows nothing."""
+    camera, (rows, columns) = frame.metadata["camera"], np.nonzero(ranges > 0)
     pixels = np.column_stack([columns + 0.5, rows + 0.5, np.ones(len(rows))])
     points: Array = pixels @ np.linalg.inv(camera["intrinsics"]).T * (1, -1, -1)
     if camera["projection"] == "orthographic":
         points[:, 2] *= ranges[rows, columns]
     else:
         points = directions_through(projection_from_metadata(camera), points[:, 0], points[:, 1])
-        points = (points * ranges[rows, columns, None])[np.isfinite(points[:, 0])]
+        points = points * ranges[rows, columns, None]
     pose = np.array(camera["pose"])
     world: Array = points @ pose[:3, :3].T + pose[:3, 3]
     return world

@@ -20,6 +20,6 @@ def coarse_preview(
     renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, frame: int, monitor: Monitor
 ) -> Frame:
     """It ends the renderer's history, and changes nothing else about the frames that follow."""
-    kept = ("device", "card", "threads", "ray_tracer", "max_bounces", "indirect_only")
+    kept = ("device", "card", "threads", "ray_tracer", "max_bounces", "indirect_only", "display")
     quick = Settings(samples=1, temporal="off", **{name: getattr(settings, name) for name in kept})
     return renderer.render(scene.shrunk(_LONGER_SIDE_PX), sensor.for_preview(), quick, frame, monitor)

@@ -1,5 +1,6 @@
 """Places a sensor's gate or bins where the scene's light is, from a tiny trial render."""
 
+import math
 from dataclasses import replace
 from random import Random
 from typing import Any
@@ -28,6 +29,8 @@ _BINS = 1024
 _QUICK, _THOROUGH = (24, 8), (48, 16)
 # The shares of the light that come before the window's start and before its end.
 _GATE_SHARES, _HISTOGRAM_SHARES = (0.15, 0.85), (0.0005, 0.99)
+# A sensor of a few zones gets more paths in each, up to the second figure.
+_FEWEST_PATHS, _MOST_PATHS_PER_PIXEL = 2048, 256
 
 
 def _possible_values(device_scene: DeviceScene, like: Windows) -> Windows:
@@ -41,6 +44,10 @@ def _possible_values(device_scene: DeviceScene, like: Windows) -> Windows:
     )
     if like.is_velocity:
         low, high = np.sort([0.0, like.chirp_per_s * high]) + np.array([-6.0, 6.0]) * device_scene.top_speed
+    return _bins_over(low, high, like)
+
+
+def _bins_over(low: float, high: float, like: Windows) -> Windows:
     width = (high - low) / _BINS or 1.0 / _BINS
     centers = low + width * (np.arange(_BINS) + 0.5)
     return Windows(centers, width, is_row=True, is_velocity=like.is_velocity, chirp_per_s=like.chirp_per_s)
@@ -51,63 +58,123 @@ def _rounded(value: float, step: float) -> float:
     return round(float(value), 1 - int(np.floor(np.log10(step))))
 
 
-def _trial(
-    launcher: Launcher, device_scene: DeviceScene, like: Windows, settings: Settings, paths: int
-) -> tuple[Windows, Array]:
-    """Bins over all the values that a path can take, and their light, of shape (bins, pixels)."""
-    windows = _possible_values(device_scene, like)
+def _trial(launcher: Launcher, device_scene: DeviceScene, windows: Windows, settings: Settings, paths: int) -> Array:
+    """The light in these bins, of shape (bins, pixels)."""
+    paths = max(paths, min(_FEWEST_PATHS // device_scene.pixels, _MOST_PATHS_PER_PIXEL))
     trial = Settings(max_bounces=settings.max_bounces, indirect_only=settings.indirect_only)
     sampler = Sampler(FrameContext(launcher, device_scene, windows, Plan("path", "direct", paths), trial, Random(0)))
     sampler.start_step()
     sampler.trace(paths)
     sampler.finish_step()
-    return windows, sampler.develop(final=True)[0].reshape(_BINS, -1).astype(np.float64)
+    return sampler.develop(final=True)[0].reshape(_BINS, -1).astype(np.float64)
 
 
-def fit_window(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> Sensor:
-    """The sensor with its window on the light, or as it is if the camera sees none."""
-    if not sensor.measurement_kind.placed_keys():
-        return sensor
-    return again_after_fault(settings.device, lambda: _fitted(renderer, scene, sensor, settings, monitor))
+def _between(windows: Windows, histograms: Array, shares: tuple[float, float]) -> list[float]:
+    """The values that these shares of the light come before, with a bin to spare. Without light, nothing."""
+    light = histograms.sum(axis=0)
+    if not light.any():
+        return []
+    # A pixel counts by the root of its light, up to that of most others, so that no bright spot decides alone.
+    counts = np.sqrt(np.minimum(light, np.quantile(light[light > 0], 0.9)))
+    cumulative = np.cumsum(histograms @ (counts / np.maximum(light, 1e-300)))
+    first, last = np.searchsorted(cumulative, cumulative[-1] * np.array(shares))
+    return [windows.centers[first] - 1.5 * windows.width, windows.centers[last] + 1.5 * windows.width]
 
 
 def _lit_span(
-    renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor, like: Windows
-) -> list[float]:
-    """The least and the greatest value that a window should hold, in the sensor's unit. Without light, nothing."""
-    for side_px, paths in (_THOROUGH,) if sensor.is_histogram else (_QUICK, _THOROUGH):
-        launcher, device_scene = renderer.uploader.upload(
-            scene.shrunk(side_px), sensor, settings, monitor, like.chirp_per_s
-        )
-        windows, histograms = _trial(launcher, device_scene, like, settings, paths)
-        light = histograms.sum(axis=0)
-        if np.count_nonzero(light) > len(light) / 2:
-            break
-
-    # A pixel counts by the root of its light, up to that of most others, so that no bright spot decides alone.
-    if not light.any():
-        return []
-    counts = np.sqrt(np.minimum(light, np.quantile(light[light > 0], 0.9)))
-    cumulative = np.cumsum(histograms @ (counts / np.maximum(light, 1e-300)))
-    first, last = np.searchsorted(
-        cumulative, cumulative[-1] * np.array(_HISTOGRAM_SHARES if sensor.is_histogram else _GATE_SHARES)
-    )
-    # A rising chirp's values are the negatives of its beats.
-    unit = sensor.measurement_kind.value_per_unit * (-1 if like.chirp_per_s < 0 else 1)
-    return [(windows.centers[first] - 1.5 * windows.width) / unit, (windows.centers[last] + 1.5 * windows.width) / unit]
+    renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor, shares: tuple[float, float]
+) -> tuple[float, float] | None:
+    """The least and the greatest value that a window should hold, in the sensor's unit."""
+    ends: list[float] = []
+    for like in sensor.measurement_kind.sweeps():
+        for side_px, paths in (_THOROUGH,) if shares == _HISTOGRAM_SHARES else (_QUICK, _THOROUGH):
+            launcher, device_scene = renderer.uploader.upload(
+                scene.shrunk(side_px), sensor, settings, monitor, like.chirp_per_s
+            )
+            windows = _possible_values(device_scene, like)
+            histograms = _trial(launcher, device_scene, windows, settings, paths)
+            if np.count_nonzero(histograms.any(axis=0)) > histograms.shape[1] / 2:
+                break
+        span = _between(windows, histograms, shares)
+        if span and shares[0] == shares[1]:  # a place for a gate that may be narrower than those bins
+            windows = _bins_over(span[0], span[1], like)
+            span = _between(windows, _trial(launcher, device_scene, windows, settings, paths), (0.5, 0.5)) or span
+        # A rising chirp's values are the negatives of its beats.
+        ends += [end / sensor.measurement_kind.value_per_unit * (-1 if like.chirp_per_s < 0 else 1) for end in span]
+    return (float(min(ends)), float(max(ends))) if ends else None
 
 
-def _fitted(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> Sensor:
-    sweeps = sensor.measurement_kind.sweeps()
-    ends = [end for like in sweeps for end in _lit_span(renderer, scene, sensor, settings, monitor, like)]
-    if not ends:
+def light_span(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings) -> tuple[float, float] | None:
+    """Between which path lengths or frequencies nearly all the light lies, if the camera sees any."""
+    return _lit_span(renderer, scene, sensor, settings, Monitor(), _HISTOGRAM_SHARES)
+
+
+def fit_window(
+    renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor, frame: int = 1
+) -> Sensor:
+    """The sensor with its window on the light, or as it is if the camera sees none.
+
+    Several gates keep their pattern. A gate that sweeps keeps its width, and is on the early light in this frame.
+    """
+    kind = sensor.measurement_kind
+    if not kind.placed_keys():
         return sensor
-    low, high = min(ends), max(ends)
-    step = (high - low) / (sensor.window_count / len(sweeps) if sensor.is_histogram else 1)
+    sweeps = kind.count == 1 and bool(kind.swept(1))
+    shares = (_GATE_SHARES[0],) * 2 if sweeps else _GATE_SHARES if kind.count == 1 else _HISTOGRAM_SHARES
+    shares = _HISTOGRAM_SHARES if kind.is_histogram else shares
+    span = again_after_fault(settings.device, lambda: _lit_span(renderer, scene, sensor, settings, monitor, shares))
+    if not span:
+        return sensor
+    if sweeps:
+        travel = sensor.at_frame(frame).centers[0] - sensor.centers[0]
+        return replace(sensor, **kind.centered_on(_rounded(sum(span) / 2 - travel, kind.width)))
+    return replace(sensor, **(_one_row if kind.is_histogram or kind.count == 1 else _several_gates)(sensor, *span))
+
+
+def _one_row(sensor: Sensor, low: float, high: float) -> dict[str, Any]:
+    """The keys of bins, or of a single gate, over this span."""
+    step = (high - low) / (sensor.window_count / len(sensor.measurement_kind.sweeps()))
     start, center, width = (_rounded(value, step) for value in (low, (low + high) / 2, step))
     if sensor.is_histogram and width < step:  # the rounding of every bin would add up
         width = _rounded(width + 10 ** (np.floor(np.log10(step)) - 1), step)
-    return replace(sensor, **sensor.measurement_kind.placed(start, center, width))
+    return sensor.measurement_kind.placed(start, center, width)
+
+
+def _several_gates(sensor: Sensor, low: float, high: float) -> dict[str, Any]:
+    kind = sensor.measurement_kind
+    first, last = kind.bounds
+    scale = (high - low) / (last - first)
+    width = _rounded(scale * kind.width, scale * kind.width)
+    gates = [kind.placed(low, _rounded(low + scale * (place - first), width), width) for place in kind.positions]
+    return {
+        name: tuple(gate[name][0] for gate in gates) if isinstance(value, tuple) else value
+        for name, value in gates[0].items()
+        if value is not None
+    }
+
+
+def anything_moves(scene: Scene) -> bool:
+    poses = (scene.camera.pose, *(light.pose for light in scene.lights))
+    return bool(
+        scene.instances.motion.any()
+        or any(pose.motion.any() for pose in poses)
+        or any(mesh.velocities is not None for mesh in scene.meshes)
+    )
+
+
+def repeat_range_m(sensor: Sensor) -> float:
+    """After which a continuous-wave camera's ranges repeat. Other sensors' never do."""
+    periods = sensor.measurement_kind.windows().periods
+    return math.inf if periods is None else sensor.wraps * float(periods.min()) / 2
+
+
+def slowed_to_cover(sensor: Sensor, ranges_m: Array) -> dict[str, Any]:
+    """The keys of a continuous-wave camera with frequencies divided until it tells nearly all these ranges apart."""
+    needed = 1.1 * float(np.quantile(ranges_m, 0.98)) / repeat_range_m(sensor)
+    # Frequencies count in whole kilohertz, and must keep their ratios.
+    common = math.gcd(*(round(1000 * frequency) for frequency in sensor.frequencies_mhz))
+    divisor = next((number for number in range(math.ceil(needed), common) if not common % number), common)
+    return {"frequencies_mhz": tuple(frequency / divisor for frequency in sensor.frequencies_mhz)}
 
 
 def value_through(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings, rows: Array) -> float:

@@ -1,22 +1,47 @@
 """Keeps rendering the latest of a stream of requests on another thread, so that an interface never waits."""
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import perf_counter
 
+import numpy as np
+
 from ..arrays import Floats
 from ..errors import RenderCancelledError, TofError
+from ..frame.display import Legend, displays_of, legend_of, range_picture, sensed_range
 from ..frame.model import Frame
+from ..io.points import points_at
 from ..scene.model import Scene
 from ..sensor.model import Sensor
+from .diagnosis import Diagnosis
+from .findings import Finding
 from .fit import fit_window
 from .monitor import Monitor
 from .renderer import Renderer
 from .settings import Settings
+from .why_black import without_source
 
 _CANDIDATES = 2
 _SECONDS_BETWEEN_PICTURES = 0.25
+# A picture of so many pixels, and gates or bins in all, follows the mouse on a CPU too. A detector costs more.
+_QUICK_PIXELS, _QUICK_CELLS, _DETECTOR_COST = 60_000, 4_000_000, 8
+# A larger one starts as such a picture, with so many samples.
+_QUICK_SAMPLES = 4
+
+
+def shrunk_size(size: tuple[int, int], sensor: Sensor, factor: float = 1.0) -> tuple[int, int]:
+    """No larger than a quick picture, or than that many of them."""
+    cells = _QUICK_CELLS / sensor.window_count / (_DETECTOR_COST if sensor.detector_kind.noise else 1)
+    scale = min(math.sqrt(factor * min(_QUICK_PIXELS, cells) / math.prod(size)), 1.0)
+    return max(int(size[0] * scale), 1), max(int(size[1] * scale), 1)
+
+
+def live_sensor(sensor: Sensor, settings: Settings) -> Sensor:
+    """Without what takes more renders, and with its detector only if the noise is shown."""
+    quick = sensor.for_preview()
+    return replace(quick, detector=sensor.detector) if settings.display_noise else quick
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +58,34 @@ class Shown:
     picture: Floats | None
     status: str
     used_history: bool = False
+    legend: Legend | None = None
+    finding: Finding | None = None
+    #: Whether it has been looked at for a finding, which a picture that is still forming has not.
+    is_judged: bool = False
+    #: If they were asked for: (n, 3) points in the world, in metres, and their RGBA.
+    points: tuple[Floats, Floats] | None = None
+
+
+def _points_of(frame: Frame, settings: Settings) -> tuple[Floats, Floats]:
+    """At the sensed ranges and in the picture's colours or, if it senses none, at the true ones."""
+    has_range = "range" in displays_of(frame.sensor)
+    ranges = sensed_range(frame, settings.display_noise) if has_range else frame["Range"]
+    colors = frame["Combined"] if legend_of(frame) else range_picture("Range", ranges, ranges)[0]
+    points = points_at(frame, ranges).astype(np.float32)
+    is_seen = np.isfinite(points[:, 0])
+    return points[is_seen], colors[ranges > 0][is_seen]
 
 
 class LiveRender(Monitor):
     """Each request is a frame that follows the one before, so history carries over whatever changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_points: bool = False) -> None:
         self.shown = Shown(None, "Starting")
-        self._renderer, self._frame = Renderer(), 0
+        self._renderer, self._frame = Renderer(with_display=True), 0
+        self._with_points, self._settings = with_points, Settings()
+        self._diagnosis = Diagnosis(self._renderer)
+        self._finding: Finding | None = None
+        self._is_judged = False
         self._lock = threading.Lock()
         self._waiting: Request | None = None
         self._is_stopped = self.is_busy = False
@@ -63,14 +108,19 @@ class LiveRender(Monitor):
         return self._waiting is not None
 
     def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
-        if perf_counter() >= self._next_picture and not self.has_enough():
+        if (start := perf_counter()) >= self._next_picture and not self.has_enough():
             self._show(preview(), f"Sample {paths}")
+            # Pictures get at most a quarter of the time.
+            self._next_picture = start + max(4 * (perf_counter() - start), _SECONDS_BETWEEN_PICTURES)
 
     def _show(self, frame: Frame, status: str) -> None:
         if fault := frame.metadata.get("device_fault"):
             status += f" | On the CPU until Blender is restarted, because {fault}"
-        self.shown = Shown(frame["Combined"], status, frame.metadata["used_history"])
-        self._next_picture = perf_counter() + _SECONDS_BETWEEN_PICTURES
+        points = _points_of(frame, self._settings) if self._with_points else None
+        used_history = frame.metadata["used_history"]
+        self.shown = Shown(
+            frame["Combined"], status, used_history, legend_of(frame), self._finding, self._is_judged, points
+        )
 
     def _work(self) -> None:
         while True:
@@ -84,10 +134,11 @@ class LiveRender(Monitor):
             except RenderCancelledError:
                 pass
             except Exception as error:  # nobody else would hear of it, and the next request may be fine
-                self.shown = Shown(None, str(error) if isinstance(error, TofError) else f"Failed: {error!r}")
+                status = str(error) if isinstance(error, TofError) else f"Failed: {error!r}"
+                self.shown = Shown(None, status, finding=without_source(request.scene, request.sensor), is_judged=True)
 
     def _render(self, request: Request) -> None:
-        sensor, settings = request.sensor.for_preview(), request.settings
+        sensor, settings = live_sensor(request.sensor, request.settings), request.settings
         if request.fits_window:
             sensor = fit_window(self._renderer, request.scene, sensor, settings, self)
         # Short steps, so that a new request is served soon.
@@ -96,7 +147,22 @@ class LiveRender(Monitor):
         # the picture along while the view moves.
         if settings.init == "auto" and settings.method != "path":
             settings = replace(settings, init="source")
+        scene, self._settings, self._finding, self._is_judged = request.scene, settings, None, False
+        if (size := shrunk_size(scene.camera.resolution, sensor)) != scene.camera.resolution:
+            coarse = replace(scene, camera=replace(scene.camera, resolution=size))
+            self._refine(
+                coarse, sensor, replace(settings, samples=min(settings.samples, _QUICK_SAMPLES)), is_coarse=True
+            )
+            if self.has_enough():
+                return
+        self._refine(scene, sensor, settings)
+
+    def _refine(self, scene: Scene, sensor: Sensor, settings: Settings, is_coarse: bool = False) -> None:
         self._frame += 1
         self._next_picture = 0.0
-        frame = self._renderer.render(request.scene, sensor, settings, self._frame, self)
-        self._show(frame, f"{frame.metadata['samples']} samples, {frame.metadata['algorithm']}")
+        frame = self._renderer.render(scene, sensor, settings, self._frame, self)
+        # A scan's signal depends on its pixels' size.
+        if not (self.has_enough() or (is_coarse and sensor.source_kind.is_scan)):
+            self._finding, self._is_judged = self._diagnosis.examine(scene, sensor, settings, frame), True
+        size = "{} x {}".format(*scene.camera.resolution)
+        self._show(frame, f"{size}, {frame.metadata['samples']} samples, {frame.metadata['algorithm']}")

@@ -11,6 +11,7 @@ from typing import Any
 from ..devices.base import Device
 from ..devices.launcher import Launcher
 from ..devices.select import again_after_fault
+from ..frame.display import displayed
 from ..frame.model import Frame
 from ..readout import read_out
 from ..scene.extrapolation import extrapolated
@@ -83,8 +84,9 @@ class _Sampling:
 class Renderer:
     """Renders the frames of one view of one scene, and keeps what the next frame can use."""
 
-    def __init__(self, device: Device | None = None) -> None:
-        """Without `device`, each frame's settings choose one."""
+    def __init__(self, device: Device | None = None, with_display: bool = False) -> None:
+        """Without `device`, each frame's settings choose one. Without a display, the picture is the clean light."""
+        self._with_display = with_display
         self.uploader = Uploader(device)
         #: For each sweep.
         self._histories: dict[int, History] = {}
@@ -152,9 +154,8 @@ class Renderer:
                 total: Exposure | None = total,
                 now: DeviceScene = now,
             ) -> Frame:
-                return develop(
-                    add_take(deepcopy(total), sampling.exposure(sensor, False), take, takes), sensor, now, ambient
-                )
+                so_far = add_take(deepcopy(total), sampling.exposure(sensor, False), take, takes)
+                return self._finished(order, develop(so_far, sensor, now, ambient))
 
             sampling.run(monitor, index, len(takes), preview)
             if history := sampling.history_for(order.frame):
@@ -163,7 +164,12 @@ class Renderer:
             del sampling, preview  # before the next take allocates
         assert total and now
         self._histories = later
-        return read_out(develop(total, sensor, now, ambient), settings.seed, order.stream)
+        return self._finished(order, develop(total, sensor, now, ambient))
+
+    def _finished(self, order: _Order, developed: Frame) -> Frame:
+        settings = order.settings
+        frame = read_out(developed, settings.seed, order.stream)
+        return displayed(frame, order.sensor, settings.display, settings.display_noise) if self._with_display else frame
 
     def _start(self, order: _Order, scene: Scene, take: Take, history: History | None, plan: Plan | None) -> _Sampling:
         sensor, settings, windows, monitor = order.sensor, take.settings, take.windows, order.monitor

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..declared import check_settings, setting
 from ..errors import InputError
+from ..frame.display import DISPLAYS
 
 METHODS = {
     "auto": ("Automatic", "Bidirectional path tracing without reuse, or ToF ReSTIR where few paths pass the gate"),
@@ -110,6 +111,8 @@ class Settings:
     card: int = setting(
         0, "Card", "Which NVIDIA GPU renders, counted from 0. The device cuda:1 is cuda with card 1", low=0, high=1023
     )
+    display: str = setting("auto", "Display", "What the picture shows. No other pass depends on it", choices=DISPLAYS)
+    display_noise: bool = setting(True, "Detector Noise", "Show the picture with the detector's noise, if there is one")
 
     init: str = setting("auto", "Candidates From", "How paths that pass the gate are found", choices=INITS)
     candidates: int = setting(

@@ -5,6 +5,8 @@ from .model import Sensor
 
 # Combined, Steady, Range, Depth, Normal, RadialVelocity and ObjectIndex.
 _OTHER_CHANNELS = 12
+# Less would read as 0.0 MiB.
+_LEAST_BYTES = 100_000
 
 
 def window_meaning(sensor: Sensor) -> str:
@@ -13,5 +15,6 @@ def window_meaning(sensor: Sensor) -> str:
 
 def output_summary(sensor: Sensor, resolution: tuple[int, ...]) -> str:
     width, height = resolution
-    size = readable_size(4 * width * height * (sensor.plane_count + _OTHER_CHANNELS + bool(sensor.scene_ambient)))
+    channels = sensor.plane_count + _OTHER_CHANNELS + bool(sensor.scene_ambient)
+    size = readable_size(max(4 * width * height * channels, _LEAST_BYTES))
     return f"{width} x {height} x {sensor.window_count}, up to {size} a frame"

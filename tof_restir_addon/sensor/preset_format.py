@@ -1,6 +1,7 @@
 """A sensor as the tables of a preset, and back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..declared import ANY_LENGTH, Setting, suggestion
@@ -102,6 +103,34 @@ def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
         if declaration.required and sensor.applies(name) and name not in values:
             raise InputError(f"measurement.{name} is missing, and the type '{sensor.measurement}' needs it")
     return sensor
+
+
+def key_names() -> dict[str, str]:
+    """Each way to name a key on its own, such as center_m, center_ns, source or source.type, with its field."""
+    names = {name: name for name in SENSOR_SETTINGS}
+    for table in TABLES:
+        for key, name in _keys_of(table).items():
+            names |= {f"{table}.{key}": name} | ({} if key == "type" else {key: name})
+    return names
+
+
+def checked_key(label: str, key: str, value: object) -> dict[str, object]:
+    """The field that one of `key_names` sets, with its value in metres."""
+    name = key_names()[key]
+    declaration = SENSOR_SETTINGS[name]
+    if declaration.is_path_length and key.endswith("_ns") and value is not None:
+        value = _from_nanoseconds(label, declaration, value)
+    return {name: declaration.check(label, value)}
+
+
+def with_keys(sensor: Sensor, values: Mapping[str, Any]) -> Sensor:
+    """Refuses a key that would have no effect."""
+    changed = replace(sensor, **values) if values else sensor
+    for name in values:
+        if not changed.applies(name):
+            table = SENSOR_SETTINGS[name].table
+            raise InputError(f"{name} does not apply to the {table} '{getattr(changed, table)}'")
+    return changed
 
 
 def without_unused(sensor: Sensor) -> Sensor:

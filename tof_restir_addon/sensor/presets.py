@@ -14,9 +14,22 @@ from ..errors import InputError
 from ..system.atomic import replacing
 from ..system.folders import SHIPPED_PRESETS, user_preset_folder
 from ..system.text import read_text
+from .meaning import window_meaning
 from .model import Sensor
 from .preset_format import sensor_from_tables, sensor_to_tables
 
+#: The shipped presets that are no real device, each with its line in the menu. Blender fits these to the scene.
+GENERIC = {
+    "confocal_nlos": "for seeing around corners",
+    "cw": "two frequencies, no noise",
+    "doppler_gated": "one band of speeds",
+    "doppler_spectrum": "101 bins of speed",
+    "fmcw": "range and velocity",
+    "gated": "one slice of depth",
+    "gated_laser": "a 100 ps gate that sweeps",
+    "gated_slices": "overlapping gates",
+    "transient": "128 bins in each pixel",
+}
 MAX_PRESET_BYTES = 1 << 20
 #: Of brackets and of the parts of a dotted key, and of the characters of a number or a key.
 MAX_DEPTH, MAX_WORD = 8, 100
@@ -65,16 +78,35 @@ def preset_files() -> dict[str, Path]:
     return {unicodedata.normalize("NFC", path.stem).lower(): path for path in paths}
 
 
-def load_sensor(preset: str | os.PathLike[str]) -> Sensor:
-    """Reads a preset, given its file or its name."""
+def preset_path(preset: str | os.PathLike[str]) -> Path:
+    """Of a preset that is given by its file or its name."""
     path = Path(preset).expanduser()
     if os.path.isfile(path) or path.suffix.lower() == ".toml" or len(path.parts) > 1:  # noqa: PTH113
-        return read_preset(path)
+        return path
     known = preset_files()
     name = unicodedata.normalize("NFC", str(preset)).lower()
     if name not in known:
         raise InputError(f"there is no preset '{preset}'.{suggestion(name, known)} `tof-restir presets` lists them.")
-    return read_preset(known[name])
+    return known[name]
+
+
+def load_sensor(preset: str | os.PathLike[str]) -> Sensor:
+    """Reads a preset, given its file or its name."""
+    return read_preset(preset_path(preset))
+
+
+def is_generic(path: Path) -> bool:
+    return path.stem in GENERIC and path.resolve().parent == SHIPPED_PRESETS
+
+
+def preset_line(path: Path, sensor: Sensor) -> str:
+    """A few words that tell it from others of its kind."""
+    if is_generic(path):
+        return GENERIC[path.stem]
+    size = "{} x {}".format(*sensor.resolution) if sensor.resolution else ""
+    meaning = window_meaning(sensor).partition(",")[0]
+    brief = re.sub(r"\d+\.\d+", lambda number: f"{float(f'{float(number[0]):.3g}'):g}", meaning)
+    return ", ".join(filter(None, (size, brief[:1].lower() + brief[1:])))
 
 
 def user_preset_path(name: str) -> Path:

@@ -11,6 +11,7 @@ from typing import Any
 import bpy
 
 from ...errors import RenderCancelledError, TofError
+from ...frame.display import legend_of
 from ...frame.metadata import algorithm_of, summary
 from ...frame.model import Frame
 from ...render.monitor import Monitor
@@ -123,7 +124,7 @@ def render_view_layer(engine: Any, depsgraph: Any) -> None:
         if frame and not job.monitor:
             last_render.algorithms[job.scene_name] = algorithm_of(frame.metadata["method"], frame.metadata["init"])
             show_frame(engine, layer, frame, shown_passes(frame.sensor, depsgraph.view_layer))
-            engine.update_stats("", summary(frame.metadata))
+            engine.update_stats("", " | ".join(map(str, filter(None, (legend_of(frame), summary(frame.metadata))))))
     except RenderCancelledError as error:
         job.error = error
     except (Exception, KeyboardInterrupt) as error:

@@ -13,14 +13,19 @@ from typing import Any
 
 import bpy
 
+from ...frame.display import displays_of
 from ...frame.model import Frame
 from ...io.exr import PLAIN_NAME, frame_path
 from ...render.coarse_preview import coarse_preview, is_worth_a_preview
+from ...render.diagnosis import Diagnosis
 from ...render.fit import fit_window
 from ...render.monitor import Monitor
 from ...render.renderer import Renderer
-from ...sensor.model import Sensor
+from ...render.why_black import without_source
+from ...sensor.model import SENSOR_SETTINGS, Sensor
+from ...sensor.preset_format import with_keys
 from ...system.atomic import clear_abandoned, ensure_writable
+from .. import last_render
 from ..export.camera import border_of, require_camera
 from ..export.exporter import Exporter
 from ..export.images import ImageReader
@@ -45,10 +50,21 @@ class Overrides:
     settings: dict[str, Any] = field(default_factory=dict)
     #: Of the files in `folder`.
     name: str = PLAIN_NAME
+    #: Of the sensor. They hold also after its window is fitted.
+    keys: dict[str, Any] = field(default_factory=dict)
+    fits: bool = False
 
     def sensor_for(self, camera: Any) -> Sensor:
-        sensor = self.sensor or sensor_of(camera.data)
+        return self.applied_to(self.sensor or sensor_of(camera.data))
+
+    def applied_to(self, sensor: Sensor) -> Sensor:
+        sensor = with_keys(sensor, self.keys)
         return replace(sensor, resolution=self.resolution) if self.resolution else sensor
+
+    def fits_window(self, camera: Any) -> bool:
+        """As in Blender, setting where a window is ends its following the scene."""
+        is_placed = self.sensor or any(SENSOR_SETTINGS[name].places_windows for name in self.keys)
+        return self.fits or (not is_placed and fits_window(camera.data))
 
 
 class _Quiet(Monitor):
@@ -64,8 +80,11 @@ class _View:
     """One view layer of one scene."""
 
     exporter: Exporter
-    renderer: Renderer = field(default_factory=Renderer)
+    renderer: Renderer = field(default_factory=partial(Renderer, with_display=True))
     last_frame: int | None = None
+
+    def __post_init__(self) -> None:
+        self.diagnosis = Diagnosis(self.renderer)
 
 
 class Job:
@@ -125,7 +144,7 @@ class Job:
 
     def _sensor_of(self, camera: Any) -> tuple[Sensor, bool]:
         """With whether its window follows the scene."""
-        return self.overrides.sensor_for(camera), not self.overrides.sensor and fits_window(camera.data)
+        return self.overrides.sensor_for(camera), self.overrides.fits_window(camera)
 
     def step_simulations(self, scene: Any) -> None:
         def wait_for_threads() -> None:
@@ -201,11 +220,13 @@ class Job:
         try:
             for earlier in range(frame - settings.warm_up, frame):
                 set_time(earlier, subframe)
-                self._render_now(view, depsgraph, set_time, _Quiet(monitor))
+                self._render_now(view, depsgraph, set_time, _Quiet(monitor), is_saved=False)
         finally:
             set_time(frame, subframe)
 
-    def _render_now(self, view: _View, depsgraph: Any, set_time: SetTime, monitor: Monitor) -> tuple[Frame, Frame]:
+    def _render_now(
+        self, view: _View, depsgraph: Any, set_time: SetTime, monitor: Monitor, is_saved: bool = True
+    ) -> tuple[Frame, Frame]:
         """The frame as Blender shows it, and as it is saved. They differ by a border that is not cropped."""
         original, number = depsgraph.scene, depsgraph.scene.frame_current
         camera = require_camera(original)
@@ -217,8 +238,13 @@ class Job:
         self.files.threads = settings.threads
         foresee = partial(view.renderer.uploader.foresee, settings, monitor)
         scene, _ = view.exporter.export(depsgraph, camera, sensor, set_time, foresee)
+        last_render.remember(original.name, camera.name, without_source(scene, sensor))
         if fits:
-            sensor = fit_window(view.renderer, scene, sensor, settings, monitor)
+            sensor = self.overrides.applied_to(fit_window(view.renderer, scene, sensor, settings, monitor))
+        if self.overrides.fits and not sensor.measurement_kind.placed_keys():
+            monitor.note(f"a {sensor.measurement} sensor has no gate or bins for --fit to place")
+        if settings.display not in displays_of(sensor):
+            monitor.note(f"a {sensor.measurement} sensor has no range to display, so the picture is its intensity")
 
         border, whole_camera = border_of(original), scene.camera
         if border:
@@ -231,5 +257,9 @@ class Job:
         with SubFrames(view.exporter, depsgraph, camera, sensor, set_time, border) as scene_at:
             frame = view.renderer.render(scene, sensor, settings, number, monitor, stream, scene_at)
         view.last_frame, frame.metadata["scene"] = number, original.name
+        if is_saved:
+            finding = view.diagnosis.examine(scene, sensor, settings, frame)
+            recorder.explain(frame, finding, view.diagnosis)
+            last_render.remember(original.name, camera.name, finding)
         recorder.sign(frame)
         return frame, border.pad(frame, whole_camera) if border and not original.render.use_crop_to_border else frame

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
+from ...frame.display import legend_of
+from ...frame.legend import with_legend
 from ...frame.model import Frame, all_window_passes, pass_channels
 from ...sensor.model import Sensor
 from ..properties.groups import PASS_FLAGS
@@ -44,5 +46,8 @@ def show_frame(engine: Any, layer: str, frame: Frame, passes: dict[str, str]) ->
     width, height = result.resolution_x, result.resolution_y  # Blender has cut it to the border
     for render_pass in result.layers[0].passes:
         if render_pass.name in passes:
-            render_pass.rect.foreach_set(fitted(frame[render_pass.name], width, height).ravel())
+            image = fitted(frame[render_pass.name], width, height)
+            if render_pass.name == "Combined":
+                image = with_legend(image[::-1], legend_of(frame))[::-1]
+            render_pass.rect.foreach_set(image.ravel())
     engine.end_result(result)

@@ -1,18 +1,21 @@
 """Places a camera's gate or bins on the open scene."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...render.fit import fit_window, value_through
+from ...render.fit import anything_moves, fit_window, repeat_range_m, slowed_to_cover, value_through
 from ...render.monitor import Monitor
 from ...render.renderer import Renderer
 from ...scene.model import Scene
 from ...sensor.model import Sensor
 from ..export.exporter import Exporter
 from ..properties.values import sensor_of, settings_of_scene
+
+_BINS_BEFORE_A_SCAN = 8
 
 
 def _exported(context: Any, camera: Any, sensor: Sensor) -> Scene:
@@ -34,12 +37,29 @@ def _windowed_sensor(camera: Any) -> Sensor:
 
 def fitted_to_scene(context: Any, camera: Any) -> Sensor:
     sensor = _windowed_sensor(camera)
-    fitted = fit_window(
-        Renderer(), _exported(context, camera, sensor), sensor, settings_of_scene(context.scene), Monitor()
-    )
+    scene, settings = _exported(context, camera, sensor), settings_of_scene(context.scene)
+    fitted = fit_window(Renderer(), scene, sensor, settings, Monitor(), context.scene.frame_current)
     if fitted is sensor:
         raise InputError("the camera sees nothing that the source lights")
     return fitted
+
+
+def suited_to_scene(context: Any, camera: Any) -> Sensor:
+    """The camera's sensor, which is no real device, with what it needs to see this scene. It may be unchanged."""
+    sensor, settings = sensor_of(camera.data), settings_of_scene(context.scene)
+    scene, kind = _exported(context, camera, sensor), sensor.measurement_kind
+    if math.isfinite(repeat_range_m(sensor)):
+        ranges = Renderer().uploader.upload(scene.shrunk(64), sensor, settings, Monitor())[1].gbuffer.guide["range"]
+        return replace(sensor, **slowed_to_cover(sensor, ranges[ranges > 0])) if ranges.any() else sensor
+    if kind.is_doppler and not kind.windows().chirp_per_s and not anything_moves(scene):
+        return sensor
+    fitted = fit_window(Renderer(), scene, sensor, settings, Monitor(), context.scene.frame_current)
+    if fitted is sensor or not sensor.source_kind.is_scan:
+        return fitted
+    # A scan's bins are there for what is hidden or moves, far from the bright light. They start just before it.
+    width = max(sensor.width, fitted.width)
+    start = fitted.measurement_kind.bounds[0] - _BINS_BEFORE_A_SCAN * sensor.width
+    return replace(sensor, **kind.placed(round(start, 3), start, width))
 
 
 def centered_on(context: Any, camera: Any, objects: list[Any]) -> Sensor:

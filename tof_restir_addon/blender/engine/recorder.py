@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 from ...frame.model import Frame
+from ...render.diagnosis import Diagnosis
+from ...render.findings import Finding
 from ...render.monitor import Monitor
 
 
@@ -18,6 +20,18 @@ class Recorder(Monitor):
     def warn(self, message: str) -> None:
         self.warnings[message] = None
         self._monitor.warn(message)
+
+    def explain(self, frame: Frame, finding: Finding | None, diagnosis: Diagnosis) -> None:
+        """Each cause is said once."""
+        if not finding:
+            return
+        frame.metadata["diagnosis"] = {"cause": finding.cause, "message": finding.message}
+        # Black is right for an empty scene, and a warning that came first is the likelier reason for a dark one.
+        is_warning = finding.cause != "empty" and not (self.warnings and finding.cause in ("unlit", "laser_misses"))
+        if is_warning:
+            self.warnings[finding.message] = None
+        if diagnosis.is_news(finding):
+            (self._monitor.warn if is_warning else self._monitor.note)(finding.message)
 
     def sign(self, frame: Frame) -> None:
         """The renderer tells of a failed GPU only once, though it holds for every later frame."""

@@ -24,6 +24,7 @@ def _final_render(scene: Any) -> Any:
 @bpy.app.handlers.persistent
 def _on_opening(*_: Any) -> None:
     last_render.algorithms.clear()
+    last_render.findings.clear()
     preload.start_on_code()
 
 

@@ -1,4 +1,4 @@
-"""Rendered shading in the 3D viewport. The view takes the place of the camera, and carries its sensor."""
+"""Rendered shading in the 3D viewport: the sensor's own image through the camera, and else the view as its lens."""
 
 import weakref
 from dataclasses import replace
@@ -10,17 +10,22 @@ import gpu
 import numpy as np
 from gpu_extras.presets import draw_texture_2d
 
+from ...arrays import Floats
 from ...errors import TofError
-from ...render.live import LiveRender, Request, Shown
+from ...frame.legend import HEIGHT, WIDTH, enlarged, legend_box
+from ...render.live import LiveRender, Request, Shown, live_sensor, shrunk_size
 from ...scene.model import Camera, Pose, Scene
 from ...scene.motion import with_velocities_since
 from ...sensor.model import Sensor
+from .. import last_render
 from ..export.exporter import Exporter, unit_in_metres
 from ..properties.values import fits_window, sensor_of, settings_of_scene
+from .sensor_view import live_camera, picture_place
 
-# The picture is rendered small and stretched, so that it follows the mouse on a CPU too.
-_MOST_PIXELS, _MOST_CELLS = 60_000, 4_000_000
 _POLL_SECONDS = 0.05
+# A texture is blurred as it is stretched, so pixels are repeated up to this size first.
+_LEAST_TEXTURE_PX = 700
+_ROOM_FOR_A_NOTICE_PX = 72
 
 
 def view_camera(context: Any, sensor: Sensor) -> Camera:
@@ -33,10 +38,9 @@ def view_camera(context: Any, sensor: Sensor) -> Camera:
     else:
         edges = [unit_m * (side - projection[axis, 3]) / projection[axis, axis] for axis in (0, 1) for side in (-1, 1)]
         clip = [0.0, 1e9]
-    scale = min(np.sqrt(min(_MOST_PIXELS, _MOST_CELLS / sensor.window_count) / (region.width * region.height)), 1.0)
     return Camera(
         Pose(np.array(view.view_matrix.inverted())[:3] * (1, 1, 1, unit_m)),
-        (max(int(region.width * scale), 1), max(int(region.height * scale), 1)),
+        shrunk_size((region.width, region.height), sensor),
         (edges[0], edges[1], edges[2], edges[3]),
         (clip[0], min(abs(clip[1]), 1e9)),
         not view.is_perspective,
@@ -44,16 +48,27 @@ def view_camera(context: Any, sensor: Sensor) -> Camera:
     )
 
 
+def _texture_of(picture: Floats) -> Any:
+    values = np.ascontiguousarray(picture[::-1]).ravel()
+    data = gpu.types.Buffer("FLOAT", len(values), values)
+    return gpu.types.GPUTexture(picture.shape[1::-1], format="RGBA16F", data=data)
+
+
+def redraw(*kinds: str) -> None:
+    for window in bpy.context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type in kinds:
+                area.tag_redraw()
+
+
 def _redraw_when_new(viewport_ref: "weakref.ref[Viewport]") -> float | None:
     viewport = viewport_ref()
     if viewport is None:
         return None
-    if viewport.live.shown is not viewport.drawn:
-        for window in bpy.context.window_manager.windows:
-            for area in window.screen.areas:
-                if area.type == "VIEW_3D":
-                    area.tag_redraw()
     viewport.is_polling = viewport.live.is_busy
+    if viewport.live.shown is not viewport.drawn:
+        viewport.publish()
+        redraw("VIEW_3D")
     return _POLL_SECONDS if viewport.is_polling else None
 
 
@@ -66,13 +81,37 @@ class Viewport:
         self._exporter = Exporter(lambda message: None)  # the final render warns
         self._is_stale = True
         self._request: Request | None = None
+        self._camera: Any = None
         self._texture: Any = None
+        self._legend: Any = None
+        #: The names of the scene and of the camera, while the view is through that.
+        self._through: tuple[str, str] | None = None
         #: The scene at this frame of the timeline and at the one shown before, which give the velocities.
         self._timeline: list[tuple[float, Scene]] = []
 
     def update(self, context: Any, depsgraph: Any) -> None:
         self._exporter.note_edits(depsgraph)
         self._is_stale = True
+
+    @property
+    def _lacks_velocities(self) -> bool:
+        return bool(self._request and self._request.sensor.is_doppler and len(self._timeline) < 2)
+
+    def publish(self) -> None:
+        """Gives the panels the finding, if it holds for the camera itself."""
+        finding = self.live.shown.finding
+        if self._through and self.live.shown.is_judged and not self._lacks_velocities:
+            before = last_render.findings.get(self._through[0])
+            last_render.remember(*self._through, finding)
+            if before != last_render.findings.get(self._through[0]):
+                redraw("PROPERTIES")
+
+    def _status(self, shown: Shown) -> str:
+        if self._lacks_velocities:
+            return f"{shown.status} | Step the timeline to see velocities"
+        if shown.finding and shown.picture is not None and not self._through:
+            return f"{shown.status}\nFrom here, {shown.finding.problem}"
+        return shown.status
 
     def draw(self, engine: Any, context: Any, depsgraph: Any) -> None:
         try:
@@ -82,34 +121,41 @@ class Viewport:
         shown = self.live.shown
         if shown is not self.drawn:
             self.drawn, self._texture = shown, None
+            self.publish()
             if shown.picture is not None:
-                values = np.ascontiguousarray(shown.picture[::-1]).ravel()
-                data = gpu.types.Buffer("FLOAT", len(values), values)
-                self._texture = gpu.types.GPUTexture(shown.picture.shape[1::-1], format="RGBA16F", data=data)
-            needs_motion = self._request and self._request.sensor.is_doppler and len(self._timeline) < 2
-            engine.update_stats(
-                "ToF ReSTIR", shown.status + (" | Step the timeline to see velocities" if needs_motion else "")
+                self._texture = _texture_of(enlarged(shown.picture, _LEAST_TEXTURE_PX))
+                self._legend = shown.legend and _texture_of(legend_box(shown.legend))
+            engine.update_stats("ToF ReSTIR", self._status(shown))
+        if self._texture and self._request:
+            left, bottom, right, top = (
+                picture_place(context, self._request.scene.camera)
+                if self._through
+                else (0, 0, context.region.width, context.region.height)
             )
-        if self._texture:
             engine.bind_display_space_shader(depsgraph.scene)
-            draw_texture_2d(self._texture, (0, 0), context.region.width, context.region.height)
+            draw_texture_2d(self._texture, (left, bottom), right - left, top - bottom)
+            if self._legend:
+                zoom = max(round(context.preferences.system.ui_scale), 1)
+                corner = int(left + right - zoom * WIDTH) // 2, max(int(bottom), zoom * _ROOM_FOR_A_NOTICE_PX)
+                draw_texture_2d(self._legend, corner, zoom * WIDTH, zoom * HEIGHT)
             engine.unbind_display_space_shader()
 
     def _submit_changes(self, context: Any, depsgraph: Any) -> None:
-        owner = depsgraph.scene.camera
-        data = owner.evaluated_get(depsgraph).data if owner and owner.type == "CAMERA" else None
+        is_camera_view = context.region_data.view_perspective == "CAMERA"
+        owner = context.space_data.camera if is_camera_view else depsgraph.scene.camera
+        owner = owner.evaluated_get(depsgraph) if owner and owner.type == "CAMERA" else None
+        data, settings = owner and owner.data, settings_of_scene(depsgraph.scene_eval)
         sensor = (sensor_of(data) if data else Sensor()).at_frame(depsgraph.scene.frame_current)
-        camera, last = view_camera(context, sensor), self._request
+        self._through = (depsgraph.scene.name, owner.name) if owner and is_camera_view else None
+        quick, last = live_sensor(sensor, settings), self._request
+        camera = live_camera(depsgraph.scene_eval, owner, quick) if self._through else view_camera(context, quick)
         if last and not self._is_stale and last.sensor == sensor:
-            before = last.scene.camera
-            if (camera.resolution, camera.frustum) == (before.resolution, before.frustum) and np.array_equal(
-                camera.pose.to_world, before.pose.to_world
-            ):
+            if camera.same_as(self._camera):
                 return
             scene = replace(last.scene, camera=camera)
         else:
-            scene = self._export(depsgraph, camera, sensor, context.region_data.view_perspective == "CAMERA")
-        self._request = Request(scene, sensor, settings_of_scene(depsgraph.scene_eval), not data or fits_window(data))
+            scene = self._export(depsgraph, camera, sensor, is_camera_view)
+        self._request, self._camera = Request(scene, sensor, settings, not data or fits_window(data)), camera
         self._is_stale = False
         self.live.submit(self._request)
         if not self.is_polling:

@@ -94,7 +94,8 @@ def _property(name: str, declaration: Setting, default: Any, **extra: Any) -> An
         make = props.IntVectorProperty if declaration.size > 0 else props.IntProperty
         return make(min=int(declaration.low), max=int(declaration.high), **common)
     make = props.FloatVectorProperty if declaration.size > 0 else props.FloatProperty
-    return make(min=declaration.low, max=declaration.high, precision=3, **common)
+    digits = 5 if declaration.is_path_length and declaration.panel else 3
+    return make(min=declaration.low, max=declaration.high, precision=digits, **common)
 
 
 def _with_nanoseconds(name: str, declaration: Setting, default: Any) -> dict[str, Any]:
@@ -160,6 +161,11 @@ _GROUPS = {
         _declared_properties(Settings())
         | {
             "card_menu": card_menu(),
+            "show_sensor": props.BoolProperty(
+                name="Frustum and Source",
+                default=True,
+                description="Draw what the sensor sees, and its source's cone or beam, in the 3D view",
+            ),
             "output_folder": props.StringProperty(
                 name="EXR Folder",
                 subtype="DIR_PATH",
