@@ -164,5 +164,4 @@ class LiveRender(Monitor):
         # A scan's signal depends on its pixels' size.
         if not (self.has_enough() or (is_coarse and sensor.source_kind.is_scan)):
             self._finding, self._is_judged = self._diagnosis.examine(scene, sensor, settings, frame), True
-        size = "{} x {}".format(*scene.camera.resolution)
-        self._show(frame, f"{size}, {frame.metadata['samples']} samples, {frame.metadata['algorithm']}")
+        self._show(frame, f"{frame.metadata['samples']} samples, {frame.metadata['algorithm']}")

@@ -107,11 +107,12 @@ class Viewport:
                 redraw("PROPERTIES")
 
     def _status(self, shown: Shown) -> str:
+        if shown.picture is None:
+            return shown.status
+        status = "{1} x {0}, ".format(*shown.picture.shape) + shown.status
         if self._lacks_velocities:
-            return f"{shown.status} | Step the timeline to see velocities"
-        if shown.finding and shown.picture is not None and not self._through:
-            return f"{shown.status}\nFrom here, {shown.finding.problem}"
-        return shown.status
+            return f"{status} | Step the timeline to see velocities"
+        return f"{status}\nFrom here, {shown.finding.problem}" if shown.finding and not self._through else status
 
     def draw(self, engine: Any, context: Any, depsgraph: Any) -> None:
         try:
