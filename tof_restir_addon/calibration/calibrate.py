@@ -28,6 +28,8 @@ _MOST_ZONES, _BLOCKS = 256, 8
 _MOST_READINGS = 250_000
 # With more of the light in a wrong window, in percent, no keys explain the captures.
 _WORST_MISMATCH = 30.0
+# Zones whose gains differ by less than this factor are evenly lit.
+_EVEN_RATIO = 1.15
 # The steps of the optimiser after each full render.
 _ROUNDS = (8, 10, 8)
 
@@ -185,13 +187,17 @@ def _fit_frames(
     weights = weights[np.nonzero(is_usable)[0], None]
     real, camera = real[is_usable], view.lens.camera_for(replace(sensor, resolution=sensor.zones))
     sensor = with_timing_guessed(sensor, real, lengths[is_usable])
+    zones = np.broadcast_to(zones_of(sensor, camera).ravel(), is_usable.shape)[is_usable]
+    model.add_what_is_left_out(sensor, monitor)
+    gains = shares_of(sensor, real)[1] / shares_of(sensor, model.predict(sensor)[is_usable])[1]
+    by_zone = [np.median(gains[zones == zone]) for zone in np.unique(zones)]
+    is_even = bool(max(by_zone) < _EVEN_RATIO * min(by_zone))
     for _ in range(3):  # pile-up and saturation hide part of each change
-        guess = Parameters.of_frames(sensor, camera.frustum, sensor.resolution == sensor.zones, knows_lens)
+        guess = Parameters.of_frames(sensor, camera.frustum, knows_lens, is_even)
         simulated = model.predict(guess.sensor(np.zeros(len(guess))))[is_usable]
         gain = float(np.median(shares_of(sensor, real)[1] / shares_of(sensor, simulated)[1]))
         sensor = replace(sensor, power_w=float(np.clip(sensor.power_w * gain, 1e-12, 1e9)))
-    parameters = Parameters.of_frames(sensor, camera.frustum, sensor.resolution == sensor.zones, knows_lens)
-    zones = np.broadcast_to(zones_of(sensor, camera).ravel(), is_usable.shape)[is_usable]
+    parameters = Parameters.of_frames(sensor, camera.frustum, knows_lens, is_even)
 
     def misfit(tried: Sensor) -> Array:
         return weights * residuals(tried, real, model.predict(tried)[is_usable], True)

@@ -75,7 +75,8 @@ def _in_time(sensor: Sensor) -> Iterator[Parameter]:
             yield _factor("pulse_decays_m", decays, 1.0, most=40 * width)
 
 
-def _in_space(sensor: Sensor, frustum: tuple[float, ...], is_own_grid: bool, knows_lens: bool) -> Iterator[Parameter]:
+def _in_space(sensor: Sensor, frustum: tuple[float, ...], knows_lens: bool, is_even: bool) -> Iterator[Parameter]:
+    is_own_grid = sensor.resolution == sensor.zones
     zones, width = math.prod(sensor.zones or (1,)), detail_m(sensor)
     yield _factor("power_w", sensor.power_w, 1.0)
     if is_own_grid and not knows_lens and sensor.intrinsics:
@@ -83,7 +84,7 @@ def _in_space(sensor: Sensor, frustum: tuple[float, ...], is_own_grid: bool, kno
         yield _term("intrinsics", sensor.intrinsics, 0.05 * np.array([fx, fy, 0.5 * fx, 0.5 * fy]))
     if zones > 1:
         field_deg = np.degrees(2 * np.arctan(np.array([frustum[1] - frustum[0], frustum[3] - frustum[2]]) / 2))
-        if not sensor.profile_table:
+        if sensor.profile_deg or not (sensor.profile_table or is_even):
             yield _term("aim_deg", sensor.aim_deg, 0.1 * field_deg)
             yield _factor("profile_deg", sensor.profile_deg or np.minimum(1.2 * field_deg, 150), 0.3)
             yield _factor("profile_order", sensor.profile_order, 0.5)
@@ -135,8 +136,9 @@ class Parameters:
         return cls(sensor, list(_in_time(sensor)))
 
     @classmethod
-    def of_frames(cls, sensor: Sensor, frustum: tuple[float, ...], is_own_grid: bool, knows_lens: bool) -> "Parameters":
-        return cls(sensor, [*_in_time(sensor), *_in_space(sensor, frustum, is_own_grid, knows_lens)])
+    def of_frames(cls, sensor: Sensor, frustum: tuple[float, ...], knows_lens: bool, is_even: bool) -> "Parameters":
+        """`is_even` says that the captures show no fall-off, so that a flood without a profile gets none."""
+        return cls(sensor, [*_in_time(sensor), *_in_space(sensor, frustum, knows_lens, is_even)])
 
     def __len__(self) -> int:
         return int(self._ends[-1])
