@@ -29,7 +29,7 @@ navigation: $(VENV)/.has-navigation
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-# NVRTC for the oldest and the newest GPUs, which takes a minute each.
+# NVRTC for the oldest and the newest GPUs, which takes minutes, and the longest statistical tests.
 test-slow: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 -m slow $(ARGS)
 

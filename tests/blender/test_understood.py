@@ -151,10 +151,14 @@ def test_surfaces_are_not_still_under_a_moving_image(scene, source):
     assert not surfaces_are_still()
 
 
-def test_a_coloured_light_is_named_unless_the_sensor_sees_one_primary(scene):
-    floor_scene(source="scene")
+@pytest.mark.filterwarnings("ignore:light .Lamp. is coloured")
+def test_a_coloured_light_on_coloured_surfaces_is_named_unless_the_sensor_sees_one_primary(scene):
+    def is_named(channel):
+        frame = tof_restir.Simulation(sensor=tof_restir.Sensor(width_m=20, channel=channel)).render()
+        return any("'Lamp' is coloured" in warning for warning in frame.metadata.get("warnings", ()))
+
+    floor = floor_scene(source="scene")
     bpy.data.objects["Lamp"].data.color = (0.1, 0.5, 1)
-    with pytest.warns(UserWarning, match="'Lamp' is coloured"):
-        tof_restir.Simulation(sensor=tof_restir.Sensor()).render()
-    frame = tof_restir.Simulation(sensor=tof_restir.Sensor(channel="b")).render()
-    assert not any("coloured" in warning for warning in frame.metadata.get("warnings", ()))
+    assert not is_named("luminance")
+    paint(floor, "BsdfDiffuse", Color=(0.8, 0.1, 0.1, 1))
+    assert is_named("luminance") and not is_named("b")

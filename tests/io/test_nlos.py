@@ -112,6 +112,7 @@ def test_the_command_writes_the_pass_that_is_named_and_spares_the_render(tmp_pat
     assert "which has Transient, DirectTransient, IndirectTransient" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_reconstruction_example_finds_the_teapot_with_tof_restir_and_not_without(tmp_path):
     command = [sys.executable, ROOT / "examples" / "nlos_reconstruction.py", tmp_path, "--size=tiny", "--samples=6"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=300)

@@ -19,6 +19,7 @@ DEEP = {"max_bounces": 7, "indirect_only": True, "steady_share": 1e-3}
 @pytest.mark.parametrize(
     ("method", "roughness", "limit"), [("path", 0.5, 0.005), ("restir", 0.5, 0.005), ("path", 0.18, 0.02)]
 )
+@pytest.mark.slow
 def test_long_paths_over_gloss_and_smooth_normals_are_unbiased(method, roughness, limit):
     """A late gate, which only paths of many bounces reach. Sharp gloss is noisy, and relays light only to `path`."""
     ball = Part(bumpy_ball(6), material("principled", 0.8, roughness=0.4), placed((0.4, 0.2, -0.5), 0.45))

@@ -83,7 +83,14 @@ def tried(name, samples=96, **settings):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "histogram"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("doppler", "glass", "mirror")))
+        for name in CASES
+        if name != "histogram"
+    ],
+)
 def test_restir_is_unbiased(name):
     assert_unbiased(tried(name, method="restir", init="source" if name == "doppler" else "auto"), plain(name))
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...scene.model import NARROWEST_CONE_DEG, Light, Pose, Sun
 from .images import ImageReader
-from .node_cursor import Cursor
+from .node_cursor import Cursor, uses_nodes
 from .node_values import ValueReader
 from .signals import in_channel
 
 _ANYWHERE = Pose(np.eye(3, 4))
-# A light whose weakest primary is above this share of its strongest passes for white.
+# A colour whose weakest primary is above this share of its strongest passes for grey.
 _PALEST_COLOR = 0.5
 
 
@@ -41,6 +41,24 @@ def _panel(light: Any, watts: float) -> Light:
     return Light("panel", _ANYWHERE, watts / math.pi, spread / 2, size=size, is_round=is_round)
 
 
+def _is_coloured(color: Any) -> bool:
+    return bool(min(color[:3]) < _PALEST_COLOR * max(color[:3]))
+
+
+def _has_coloured_surfaces() -> bool:
+    """Whatever feeds a shader's colour may be coloured."""
+    materials = [material for material in bpy.data.materials if material.users]
+    trees = [*(material.node_tree for material in materials if uses_nodes(material)), *bpy.data.node_groups]
+    return any(_is_coloured(material.diffuse_color) for material in materials if not uses_nodes(material)) or any(
+        socket.is_linked or _is_coloured(socket.default_value)
+        for tree in trees
+        for node in tree.nodes
+        if node.type.startswith("BSDF")
+        for socket in node.inputs
+        if socket.type == "RGBA"
+    )
+
+
 def _watts(obj: Any, channel: str, images: ImageReader, report: Callable[[str], None]) -> float:
     light = obj.data
 
@@ -51,7 +69,7 @@ def _watts(obj: Any, channel: str, images: ImageReader, report: Callable[[str], 
     if getattr(light, "use_temperature", False):
         color *= light.temperature_color
     watts = float(light.energy * 2.0 ** getattr(light, "exposure", 0.0) * in_channel(color, channel)[0])
-    if channel == "luminance" and watts > 0 and color.min() < _PALEST_COLOR * color.max():
+    if channel == "luminance" and watts > 0 and _is_coloured(color) and _has_coloured_surfaces():
         warn("is coloured, and lights surfaces of every colour as white light would; the sensor's channel can pick one")
     if watts < 0:
         warn("has a negative power, and is left out")
