@@ -130,7 +130,7 @@ def test_ambient_light_is_cycles_image_of_the_sun_the_world_and_idle_lamps(scene
     scene.world.use_nodes = True
     nodes, image = scene.world.node_tree.nodes, bpy.data.images.new("Sky", 32, 16, float_buffer=True)
     pixels = np.full((16, 32, 4), 0.1, np.float32)
-    pixels[9:13, 3:9] = 12
+    pixels[9:13, 3:9], pixels[..., 3] = 12, 1
     image.pixels.foreach_set(pixels.ravel())
     image.pack()
     mapping = set_inputs(

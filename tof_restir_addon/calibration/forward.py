@@ -115,7 +115,9 @@ class Frames:
         across = overlaps(np.linspace(own[0], own[1], width + 1), np.linspace(grid[0], grid[1], _RAYS_PER_SIDE + 1))
         down = overlaps(np.linspace(-own[3], -own[2], height + 1), np.linspace(-grid[3], -grid[2], _RAYS_PER_SIDE + 1))
         weights = Flood(optics).intensity(camera, self._directions) * vignetting_towards(optics, self._directions)
-        return np.asarray((sparse.csr_array(sparse.kron(down, across).multiply(weights)) @ self._light).toarray())
+        return np.asarray(
+            (sparse.csr_array(sparse.kron(sparse.coo_array(down), across).multiply(weights)) @ self._light).toarray()
+        )
 
     def _light_by_length(self, sensor: Sensor) -> Array:
         names = (
