@@ -20,7 +20,7 @@ def enlarged(picture: Floats, least_side_px: int) -> Floats:
 def legend_box(legend: Legend) -> Floats:
     from PIL import Image, ImageDraw, ImageFont
 
-    # The bitmap font leaves FreeType alone, of which Blender has its own. y-tal pins a Pillow from before it had a name.
+    # The bitmap font leaves FreeType alone, of which Blender has its own. Pillow 10.3, which y-tal pins, lacks it.
     load_font = getattr(ImageFont, "load_default_imagefont", ImageFont.load_default)
     letters, font = Image.new("L", (WIDTH, HEIGHT)), load_font()
     draw, (low, high) = ImageDraw.Draw(letters), legend.ends
