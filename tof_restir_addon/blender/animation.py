@@ -72,13 +72,11 @@ def may_deform(obj: Any) -> bool:
 def surfaces_are_still() -> bool:
     """True only where every surface in the file is sure to be the same in every frame."""
     data = bpy.data
-    owners = [*data.scenes, *data.materials, *data.node_groups]
-    owners += [material.node_tree for material in data.materials if material.node_tree]
-    if scripts_change_frames() or any(owner.animation_data for owner in owners):
+    trees = [*data.node_groups, *(material.node_tree for material in data.materials if material.node_tree)]
+    if scripts_change_frames() or any(owner.animation_data for owner in (*data.scenes, *data.materials, *trees)):
         return False
     if any(image.users and image.source in ("SEQUENCE", "MOVIE") for image in data.images):
         return False
-    trees = [*data.node_groups, *(material.node_tree for material in data.materials if material.node_tree)]
     anchors = (node.object for tree in trees for node in tree.nodes if node.type == "TEX_COORD" and node.object)
     if any(may_move(anchor) for anchor in anchors):
         return False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..sensor.measurements.peaks import value_at
+from ..sensor.measurements.peaks import parabola_top
 from ..sensor.model import Sensor
 from .traits import traits_of
 
@@ -68,9 +68,7 @@ def _soft_peaks(shares: Array) -> Array:
 def peaks_of(shares: Array) -> Array:
     """In bins, by a parabola through the highest three."""
     bins = np.moveaxis(shares, -1, 0)
-    top = bins.argmax(axis=0)
-    before, peak, after = (value_at(bins, top + step) for step in (-1, 0, 1))
-    return np.asarray(top + 0.5 + 0.5 * (before - after) / np.minimum(before - 2 * peak + after, -1e-30))
+    return parabola_top(bins, bins.argmax(axis=0))
 
 
 def _decoded_lengths(sensor: Sensor, shares: Array, lengths: Array) -> Array:

@@ -12,7 +12,7 @@ from ...scene.mesh import Mesh
 from ...scene.spheres import Spheres
 from ...scene.tubes import Tubes, require_room
 from .meshes import MeshNeeds, Shape, read_velocity_attribute
-from .signals import in_channel
+from .signals import in_channel, srgb_to_linear
 
 #: Cycles' own, where there is no `radius` attribute.
 _CURVE_RADIUS, _POINT_RADIUS = 0.005, 0.01
@@ -171,8 +171,7 @@ def _root_shading(mesh: Any, modifier: Any, needs: MeshNeeds, length: int) -> tu
         uvs = _on_emitter(modifier, "uv_on_emitter", {"uv_no": index}, length)
     name = needs.attribute is not None and (needs.attribute or mesh.color_attributes.default_color_name)
     if name and (index := mesh.vertex_colors.find(name)) >= 0:
-        encoded = _on_emitter(modifier, "mcol_on_emitter", {"vcol_no": index}, length)
-        colors = np.where(encoded < 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
+        colors = srgb_to_linear(_on_emitter(modifier, "mcol_on_emitter", {"vcol_no": index}, length))
     return uvs, colors
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from .node_cursor import Cursor, output_node, uses_nodes
-from .signals import in_channel
+from .signals import in_channel, srgb_to_linear
 
 _ROWS = 128
 
@@ -36,7 +36,7 @@ def _environment(image: Any, version: object, channel: str) -> Array:
     image.pixels.foreach_get(pixels)
     colors = np.nan_to_num(pixels.reshape(height, width, -1)[..., :3], posinf=0.0)
     if not image.is_float and image.colorspace_settings.name == "sRGB":
-        colors = np.where(colors <= 0.04045, colors / 12.92, ((colors + 0.055) / 1.055) ** 2.4)
+        colors = srgb_to_linear(colors)
     return _to_cells(in_channel(colors, channel)[..., 0])
 
 

@@ -45,14 +45,16 @@ def centroid(values: Array, peak: Array) -> Array:
     return np.asarray(peak + 0.5 + np.tensordot(steps, near, 1) / np.maximum(near.sum(axis=0), 1e-300))
 
 
+def parabola_top(values: Array, peak: Array) -> Array:
+    """Through the same three bins, in the same unit."""
+    before, top, after = (value_at(values, peak + step) for step in (-1, 0, 1))
+    offset = 0.5 * (before - after) / np.minimum(before - 2 * top + after, -1e-300)
+    return np.asarray(peak + 0.5 + np.clip(offset, -1, 1))
+
+
 def _place_of(excess: Array, signal: Array, peak: Array, width: int) -> Array:
     """Between bins. A centroid would jump as a pulse of several bins moves, so those get a parabola's top."""
-    if width < 2:
-        return centroid(excess, peak)
-    before, top, after = (value_at(signal, peak + step) for step in (-1, 0, 1))
-    return np.asarray(
-        peak + 0.5 + np.clip(0.5 * (before - after) / np.minimum(before - 2 * top + after, -1e-300), -1, 1)
-    )
+    return centroid(excess, peak) if width < 2 else parabola_top(signal, peak)
 
 
 def highest_return(excess: Array, width: int) -> Array:
