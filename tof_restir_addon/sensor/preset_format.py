@@ -18,6 +18,11 @@ def in_nanoseconds(name: str) -> str:
     return name.removesuffix("_m") + "_ns"
 
 
+def _chosen_by(declaration: Setting) -> str:
+    """The table whose `type` says whether the setting applies."""
+    return "measurement" if declaration.table == "scan" else declaration.table
+
+
 def _keys_of(table: str) -> dict[str, str]:
     """Each key of the table with the field that it sets."""
     keys = {}
@@ -97,8 +102,8 @@ def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
 
     sensor = Sensor(**values)
     for name, declaration in SENSOR_SETTINGS.items():
-        if declaration.table == "measurement" and name in values and not sensor.applies(name):
-            raise InputError(f"measurement.{name} does not apply to the type '{sensor.measurement}'")
+        if _chosen_by(declaration) == "measurement" and name in values and not sensor.applies(name):
+            raise InputError(f"{declaration.table}.{name} does not apply to the type '{sensor.measurement}'")
     for name, declaration in SENSOR_SETTINGS.items():
         if declaration.required and sensor.applies(name) and name not in values:
             raise InputError(f"measurement.{name} is missing, and the type '{sensor.measurement}' needs it")
@@ -128,7 +133,7 @@ def with_keys(sensor: Sensor, values: Mapping[str, Any]) -> Sensor:
     changed = replace(sensor, **values) if values else sensor
     for name in values:
         if not changed.applies(name):
-            table = SENSOR_SETTINGS[name].table
+            table = _chosen_by(SENSOR_SETTINGS[name])
             raise InputError(f"{name} does not apply to the {table} '{getattr(changed, table)}'")
     return changed
 
