@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .tof_restir_addon.errors import DeviceError, InputError, TofError
     from .tof_restir_addon.frame.model import Frame
+    from .tof_restir_addon.io.clouds.points import point_cloud, write_ply
     from .tof_restir_addon.io.exr import read, read_layers
-    from .tof_restir_addon.io.points import point_cloud, write_ply
     from .tof_restir_addon.io.tal import write_tal
     from .tof_restir_addon.readout import add_noise
     from .tof_restir_addon.render.settings import Settings
@@ -44,7 +44,7 @@ __all__ = [
 _HOMES = {
     "errors": ("DeviceError", "InputError", "TofError"),
     "io.exr": ("read", "read_layers"),
-    "io.points": ("point_cloud", "write_ply"),
+    "io.clouds.points": ("point_cloud", "write_ply"),
     "io.tal": ("write_tal",),
     "readout": ("add_noise",),
     "frame.model": ("Frame",),

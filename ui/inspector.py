@@ -179,7 +179,7 @@ class TOF_RESTIR_OT_add_point_cloud(CheckedOperator, bpy.types.Operator):
     }
 
     def run(self, context: Any) -> None:
-        from ..tof_restir_addon.io.points import point_cloud
+        from ..tof_restir_addon.io.clouds.points import point_cloud
 
         frame = required_frame(context)
         add_points(

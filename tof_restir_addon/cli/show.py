@@ -8,8 +8,8 @@ from ..errors import InputError
 from ..frame.display import DISPLAYS, with_display
 from ..frame.metadata import summary
 from ..frame.model import Frame, stack_name
+from ..io.clouds.points import RANGE_PASSES, most_sensed_range, point_cloud, write_ply
 from ..io.exr import read, read_layers
-from ..io.points import RANGE_PASSES, most_sensed_range, point_cloud, write_ply
 from ..sensor.meaning import window_meaning
 
 EXAMPLES = """examples:

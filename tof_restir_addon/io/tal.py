@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..frame.model import Frame
 from ..sensor.measurements.transient import Transient
 from ..system.atomic import replacing
-from .points import point_cloud
+from .clouds.points import point_cloud
 
 # y-tal's codes for H as (T, Sx, Sy), and for a grid as (X, Y, 3).
 _H_FORMAT, _GRID_FORMAT = 1, 2

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..errors import RenderCancelledError, TofError
 from ..frame.display import Legend, displays_of, legend_of, range_picture, sensed_range
 from ..frame.model import Frame
-from ..io.points import points_at
+from ..io.clouds.points import points_at
 from ..scene.model import Scene
 from ..sensor.model import Sensor
 from .diagnosis import Diagnosis

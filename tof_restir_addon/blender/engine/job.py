@@ -257,6 +257,7 @@ class Job:
         with SubFrames(view.exporter, depsgraph, camera, sensor, set_time, border) as scene_at:
             frame = view.renderer.render(scene, sensor, settings, number, monitor, stream, scene_at)
         view.last_frame, frame.metadata["scene"] = number, original.name
+        frame.metadata["fps"] = original.render.fps / original.render.fps_base
         if is_saved:
             finding = view.diagnosis.examine(scene, sensor, settings, frame)
             recorder.explain(frame, finding, view.diagnosis)
