@@ -138,12 +138,20 @@ GPU_CALL bool extend_path(Collector &collector, CameraPath &path)
     return true;
 }
 
+// For the denoiser. It must come from the paths that give the direct light, so that both see the same texels.
+DEVICE_CALL void record_albedo(const Collector &collector, const Walk &walk)
+{
+    deposit_albedo(collector.job.film, {collector.pixel, collector.copy},
+                   walk.throughput * rough_albedo(walk.vertex.bsdf), walk.value);
+}
+
 template <class Constraint>
 DEVICE void trace_path(Collector &collector, CameraPath &path)
 {
     const Walk &walk = path.walk;
     while (is_of_use<Constraint>(collector, path)) {
         const bool is_lit = walk.vertex.bsdf.spreads && (path.has_spread || path.lights_first);
+        if (collector.job.film.albedo && is_lit && !path.has_spread) record_albedo(collector, walk);
         path.emitters_left = is_lit ? sure_emitters(collector.scene, path) : 0;
         path.has_picked = !is_lit;
         while (next_emitter(collector, path)) {

@@ -22,7 +22,18 @@ DEVICE void deposit(const Film &film, const Windows &windows, FilmSite site, flo
         const float weighted = radiance * window_weight(windows, offset_in(windows.items[i], value));
         film.windows[film_index(film, windows, site, i)] += weighted;
         if (is_direct && film.direct) film.direct[film_index(film, windows, site, i)] += weighted;
+        if (film.part && (is_direct || film.is_all_part))
+            film.part[film_index(film, windows, site, i)] += weighted;
     });
+}
+
+// Of the first vertex that spreads light, on each path that gathers direct light there. `value` is that of
+// the way from the camera.
+DEVICE void deposit_albedo(const Film &film, FilmSite site, float albedo, float value)
+{
+    float *sums = film.albedo + 2 * site.copy * film.pixels + site.pixel;
+    sums[0] += albedo;
+    sums[film.pixels] += albedo * value;
 }
 
 DEVICE void deposit_steady(const Film &film, FilmSite site, float radiance)

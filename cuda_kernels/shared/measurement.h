@@ -36,6 +36,9 @@ struct Film {
     float *windows; // [copy][window][pixel]
     float *direct;  // the part of `windows` with at most one bounce
     float *steady;  // [copy][pixel]
+    float *part;    // for the denoiser: what this launch adds to `direct` or, if `is_all_part`, to `windows`
+    float *albedo;  // for the denoiser: [copy][2][pixel], see `deposit_albedo`
+    uint is_all_part;
     uint pixels;
     uint copies;
 };

@@ -67,6 +67,12 @@ class Settings:
 
     samples: int = setting(64, "Samples", "Camera paths per pixel in each frame. 0 leaves only the time limit", low=0)
     time_limit_s: float = setting(0.0, "Time Limit", "Seconds of sampling for each frame. 0 is no limit", low=0.0)
+    denoise: bool = setting(
+        False,
+        "Denoise (Biased)",
+        "Add Denoised passes, which have far less noise and a little bias. The others stay as they are",
+        changes_passes=True,
+    )
     seed: int = setting(0, "Seed", "Another seed gives other noise", low=0, high=2**31 - 1)
     max_bounces: int = setting(
         8,

@@ -12,6 +12,7 @@ from ..settings import Settings
 from ..upload.device_scene import DeviceScene
 from ..upload.windows import upload_windows
 from .film import film_copies
+from .parts import Parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,11 @@ class FrameContext:
     def copies(self) -> int:
         """Of the film."""
         return film_copies(self.launcher.device, self.plan, self.device_scene.pixels, len(self.windows))
+
+    @cached_property
+    def parts(self) -> Parts:
+        shape = len(self.windows), *self.device_scene.truth.shape
+        return Parts(self.launcher, shape, self.copies, self.settings.denoise)
 
     @cached_property
     def scenes(self) -> dict[str, Any]:

@@ -55,5 +55,5 @@ class FilmPaths:
             weight=weight,
             **context.scenes,
             **context.bounces,
-            **members,
+            **members | {"film": context.parts.tapped(kernel, members["film"])},
         )

@@ -187,6 +187,7 @@ class Sampler:
         self._film_paths.trace(paths, target)
         for sums in filter(None, (self._unshifted, self.direct_light, self._steady if with_steady else None)):
             sums.count(paths, paths)
+        self._context.parts.count(paths)
 
     def _wide_paths(self, paths: int) -> int:
         return math.ceil(self._settings.shrink_share * paths)
@@ -215,7 +216,7 @@ class Sampler:
             items * (copies if "direct_noise" in members else min(copies, paths)),
             math.ceil(paths / copies),
             items_per_copy=items,
-            film=film,
+            film=self._context.parts.tapped("direct", film),
             windows=windows,
             pool=pool.members if pool else None,
             paths=paths,
@@ -229,7 +230,7 @@ class Sampler:
                 f"spots_{self._windows.constraint}",
                 "SpotJob",
                 self._device_scene.pixels if self._device_scene.scan else 1,
-                film=film,
+                film=self._context.parts.tapped("glints", film),
                 windows=windows,
                 paths=paths,
             )
