@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .tof_restir_addon.errors import DeviceError, InputError, TofError
     from .tof_restir_addon.frame.model import Frame
+    from .tof_restir_addon.io.clouds.export import export
     from .tof_restir_addon.io.clouds.points import point_cloud, write_ply
     from .tof_restir_addon.io.exr import read, read_layers
     from .tof_restir_addon.io.tal import write_tal
@@ -30,6 +31,7 @@ __all__ = [
     "Simulation",
     "TofError",
     "add_noise",
+    "export",
     "load_sensor",
     "point_cloud",
     "read",
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "errors": ("DeviceError", "InputError", "TofError"),
     "io.exr": ("read", "read_layers"),
+    "io.clouds.export": ("export",),
     "io.clouds.points": ("point_cloud", "write_ply"),
     "io.tal": ("write_tal",),
     "readout": ("add_noise",),

@@ -7,6 +7,7 @@ import bpy
 from . import (
     advice,
     display,
+    export,
     inspector,
     operators,
     points,
@@ -22,7 +23,7 @@ from . import (
 _CLASSES = [
     cls
     for module in (
-        *(operators, advice, display, points, preset_menu),
+        *(operators, advice, display, export, points, preset_menu),
         *(sensor_panels, render_panels, weather_panel, view3d, inspector, preferences),
     )
     for cls in module.CLASSES
@@ -36,6 +37,7 @@ def register() -> None:
         bpy.utils.register_class(cls)
     inspector.register()
     view3d.register()
+    export.register()
     stock_panels.adopt()
     if not bpy.app.binary_path:  # as for the engine
         atexit.register(unregister)
@@ -46,6 +48,7 @@ def unregister() -> None:
         return
     atexit.unregister(unregister)
     stock_panels.release()
+    export.unregister()
     view3d.unregister()
     inspector.unregister()
     for cls in reversed(_CLASSES):

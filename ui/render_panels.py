@@ -118,6 +118,7 @@ class TOF_RESTIR_PT_output(EnginePanel, bpy.types.Panel):
             f"Every render also writes {apart_from_blenders(output_folder(scene), scene) / output_name(scene)}.exr",
             "INFO",
         )
+        layout.operator("tof_restir.export_clouds", text="Export Point Clouds...", icon="EXPORT")
 
 
 class TOF_RESTIR_PT_passes(EnginePanel, bpy.types.Panel):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from ..errors import RenderCancelledError, TofError
-from . import calibrate, noise, presets, render, selftest, show, tal
+from . import calibrate, export, noise, presets, render, selftest, show, tal
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -23,7 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tof-restir {version('tof-restir')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (render, show, noise, calibrate, tal, presets, selftest):
+    for module in (render, show, export, noise, calibrate, tal, presets, selftest):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.__doc__,

@@ -38,9 +38,13 @@ class Order:
     fits: bool = False
 
 
-def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
+def require_blender() -> None:
     if "bpy" not in sys.modules and not importlib.util.find_spec("bpy"):
         raise InputError("rendering needs Blender's Python module bpy, which exists for Python 3.11 and 3.13")
+
+
+def _open(order: Order, monitor: Monitor) -> tuple["Batch", range]:
+    require_blender()
     from ..blender.engine.batch import Batch, choose, open_blend
     from ..blender.engine.job import Overrides
 

@@ -3,6 +3,7 @@
 import argparse
 import re
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from .cards import cards_of, names_several_cards, render_on_cards
 from .cluster import render_on_cluster
 from .order import Order, render_order
 from .progress import ProgressBar
+from .rig import one_each, orders_of_rig
 
 EXAMPLES = """examples:
   the file's own sensor and settings, at its current frame:
@@ -32,6 +34,8 @@ EXAMPLES = """examples:
     tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --device cuda:all
   the same on the workers of a Dask cluster:
     tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --scheduler tcp://head:8786
+  two cameras of one scene, each with its own sensor, into out/Roof and out/Bumper:
+    tof-restir render car.blend --camera Roof --camera Bumper --output out --frames 1-100
 
 A flag overrides the file's setting. The exit status is 0 when every frame was written, and 2 for bad input."""
 
@@ -51,7 +55,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 _LAST_FRAME = 1_048_574  # Blender's
 
 
-def _frames(text: str) -> range:
+def frame_range(text: str) -> range:
     match = re.fullmatch(r"(\d+)(?:-(\d+))?", text.strip())
     frames = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
     if not frames or frames[-1] > _LAST_FRAME:
@@ -70,13 +74,26 @@ def _resolution(text: str) -> tuple[int, int]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scene", type=Path, metavar="SCENE.blend")
-    add("--sensor", metavar="FILE.toml|PRESET", help="a preset, in place of the camera's sensor")
+    add(
+        "--sensor",
+        action="append",
+        default=[],
+        metavar="FILE.toml|PRESET",
+        help="a preset, in place of the camera's sensor",
+    )
     add("--fit", action="store_true", help="place the gate or the bins on the scene's light, in each frame")
     add("--output", type=Path, metavar="DIR", help="the folder for frame_0001.exr and so on")
-    add("--frames", type=_frames, metavar="N|A-B", help="by default, the file's current frame")
-    add("--step", type=int, metavar="N", help="render every Nth of --frames")
+    add("--frames", type=frame_range, metavar="N|A-B", help="by default, the file's current frame")
+    add("--step", action="append", default=[], type=int, metavar="N", help="render every Nth of --frames")
     add("--scene", dest="scene_name", metavar="NAME", help="by default, the one that was open when the file was saved")
-    add("--camera", metavar="NAME", help="a camera object, in place of the scene's and its markers'")
+    add(
+        "--camera",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a camera object, in place of the scene's and its markers'. Several get a folder each, "
+        "and may each have a --sensor and a --step",
+    )
     add("--resolution", type=_resolution, metavar="WxH", help="in place of the scene's and the sensor's")
     for name, (flag, value) in _FLAGS.items():
         declaration = _SETTINGS[name]
@@ -172,37 +189,42 @@ def setting_overrides(options: argparse.Namespace) -> dict[str, Any]:
 
 def run(options: argparse.Namespace) -> int:
     settings = setting_overrides(options)
-    sensor = load_sensor(options.sensor) if options.sensor is not None else None
+    sensors = one_each("--sensor", [load_sensor(name) for name in options.sensor], options.camera)
+    steps = one_each("--step", options.step, options.camera)
     SENSOR_SETTINGS["resolution"].check("--resolution", options.resolution)
     on_cards = names_several_cards(options.device or "")
     if on_cards and options.scheduler is not None:
         raise InputError(f"--device {options.device} is for one machine. On a cluster, start a worker for each GPU")
     if options.chunk is not None and (not (on_cards or options.scheduler is not None) or options.chunk < 1):
         raise InputError("--chunk needs --scheduler or several GPUs, and at least 1 frame")
-    if options.step is not None and (options.frames is None or not 1 <= options.step <= _LAST_FRAME):
+    if options.step and (options.frames is None or not all(1 <= step <= _LAST_FRAME for step in options.step)):
         raise InputError(f"--step needs --frames, and a number from 1 to {_LAST_FRAME}")
     folder = options.output and options.output.absolute()
     order = Order(
         options.scene,
-        options.frames and options.frames[:: options.step],
-        sensor,
+        options.frames,
+        sensors[0],
         options.resolution,
         folder,
         settings,
         options.overwrite,
         options.allow_scripts,
         options.scene_name,
-        options.camera,
+        next(iter(options.camera), None),
         keys=sensor_overrides(options),
         fits=options.fit,
     )
-    if options.scheduler is not None:
-        render_on_cluster(order, options.scheduler, options.chunk)
-        return 0
-    if on_cards:
-        render_on_cards(order, cards_of(options.device), options.chunk)
-        return 0
-    with closing(ProgressBar(len(order.frames or [0]))) as bar:
-        for line in render_order(order, bar, bar.start_frame):
-            tqdm.write(line)
+    if len(options.camera) > 1:
+        orders = orders_of_rig(order, options.camera, sensors, steps)
+    else:
+        orders = [replace(order, frames=order.frames and order.frames[:: steps[0]])]
+    for order in orders:
+        if options.scheduler is not None:
+            render_on_cluster(order, options.scheduler, options.chunk)
+        elif on_cards:
+            render_on_cards(order, cards_of(options.device), options.chunk)
+        else:
+            with closing(ProgressBar(len(order.frames or [0]))) as bar:
+                for line in render_order(order, bar, bar.start_frame):
+                    tqdm.write(line)
     return 0

@@ -28,8 +28,16 @@ class DamagedFileError(InputError):
     """A file is cut off or garbled, so nothing is lost by replacing it."""
 
 
+class ForeignFileError(InputError):
+    """An EXR file is another program's."""
+
+
+def numbered(name: str, frame: int) -> str:
+    return re.sub("#+(?=[^#]*$)", lambda run: f"{frame:0{len(run[0])}d}", name, count=1)
+
+
 def frame_path(folder: Path, frame: int, name: str = PLAIN_NAME) -> Path:
-    return folder / (re.sub("#+(?=[^#]*$)", lambda run: f"{frame:0{len(run[0])}d}", name, count=1) + ".exr")
+    return folder / f"{numbered(name, frame)}.exr"
 
 
 def write_exr(path: Path, layers: Mapping[str, Frame], threads: int = 0) -> Path:
@@ -54,6 +62,17 @@ def write_exr(path: Path, layers: Mapping[str, Frame], threads: int = 0) -> Path
     with replacing(path, kept_as=names.append) as temporary:
         scanlines.write(temporary, channels, texts, threads)
     return names[-1]
+
+
+def read_metadata(path: Path) -> Any:
+    """From the header alone, and unchecked."""
+    try:
+        metadata = json.loads(scanlines.read_text(path, ATTRIBUTE) or "null")
+    except (scanlines.FormatError, OSError, ValueError, RecursionError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    if metadata is None:
+        raise ForeignFileError(f"{path} was not written by ToF ReSTIR, as it has no '{ATTRIBUTE}' attribute")
+    return metadata
 
 
 def _load(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:

@@ -175,6 +175,16 @@ def _read_header(file: BinaryIO) -> dict[str, tuple[str, bytes]]:
     return attributes
 
 
+def read_text(path: Path, name: str) -> str | None:
+    """A string attribute, if the file has it."""
+    try:
+        with path.open("rb") as file:
+            header = _read_header(file)
+        return header[name][1].decode() if name in header else None
+    except (UnicodeDecodeError, struct.error) as error:
+        raise DamagedError("it is damaged") from error
+
+
 def read(path: Path, needed_text: str) -> tuple[dict[str, Floats], str]:
     """The channels, and the string attribute that the file must have."""
     try:

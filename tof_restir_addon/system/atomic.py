@@ -4,6 +4,7 @@ import errno
 import os
 import platform
 import re
+import shutil
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
@@ -41,7 +42,10 @@ def clear_abandoned(folder: Path) -> None:
         if match := _PART.fullmatch(path.name):
             with suppress(OSError):
                 is_dead = not match["host"] or (match["host"] == _HOST and not _is_running(int(match["pid"])))
-                if is_dead or time() - path.stat().st_mtime > _ABANDONED_S:
+                if path.is_dir():  # its time says nothing of the files in it
+                    if is_dead and match["host"]:
+                        shutil.rmtree(path)
+                elif is_dead or time() - path.stat().st_mtime > _ABANDONED_S:
                     path.unlink()
 
 
@@ -107,3 +111,31 @@ def replacing(path: Path, kept_as: Callable[[Path], None] | None = None) -> Iter
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def staging(path: Path) -> Iterator[Path]:
+    """A hidden folder beside `path`, for what must not appear before it is whole. It goes when the block ends."""
+    ensure_writable(path.parent)
+    folder = _temporary_beside(path.with_name("staging"))
+    try:
+        folder.mkdir()
+        yield folder
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def move_into_place(staged: Path, path: Path) -> None:
+    """Of a file or a folder. A folder that it replaces goes away with the staging folder."""
+    path.parent.mkdir(exist_ok=True)
+    if path.is_dir():
+        old = path.replace(staged.with_name(f"{staged.name}.old"))
+        try:
+            staged.replace(path)
+        except BaseException:
+            old.replace(path)
+            raise
+    elif not _moved(staged, path, _PAUSES_S):
+        raise InputError(f"cannot write {path}: it is open in another program, or is read-only")

@@ -29,8 +29,8 @@ ATTRIBUTES = {
     "ny": ("<f4", "true normal"),
     "nz": ("<f4", "true normal"),
     "label": ("<u2", "the object's Pass Index"),
-    "object": ("<i4", "its number in the metadata"),
-    "instance": ("<i4", "its number"),
+    "object": ("<i4", "its number, from 1"),
+    "instance": ("<i4", "its number, from 1"),
     "path": ("u1", "1 direct, 2 multipath, 3 medium"),
     "frame": ("<i4", "its number"),
     "sensor": ("<u2", "its number"),
@@ -76,7 +76,7 @@ def _images_of(frame: Frame, range_pass: str) -> dict[str, Array]:
     else:
         prefix = "Noisy" * stem.startswith("Noisy")
         passes = {
-            "intensity": prefix + "Amplitude" if prefix + "Amplitude" in frame.others else "Steady",
+            "intensity": prefix + "Amplitude" if prefix + "Amplitude" in frame else "Steady",
             "velocity": prefix + "SensorVelocity",
             "true_range": "Range",
             "true_velocity": "RadialVelocity",
@@ -84,15 +84,17 @@ def _images_of(frame: Frame, range_pass: str) -> dict[str, Array]:
             "label": "ObjectIndex",
         }
     passes |= {"range": range_pass, "ring": "Ring"}
-    images: dict[str, Array] = {name: frame.others[image] for name, image in passes.items() if image in frame.others}
+    images: dict[str, Array] = {name: frame[image] for name, image in passes.items() if image in frame}
+    if "object" in images:
+        images["label"] = np.array([0, *frame.metadata["object_indices"]])[images["object"].astype(int)]
     if "normal" in images:
         images |= zip(("nx", "ny", "nz"), np.moveaxis(images.pop("normal"), -1, 0), strict=True)
     return images
 
 
 def _reported_ranges(frame: Frame) -> list[str]:
-    echoes = list(takewhile(frame.others.__contains__, (f"Return_{echo}" for echo in count())))
-    return echoes or [most_sensed_range(frame), *["SecondRange"] * ("SecondRange" in frame.others)]
+    echoes = list(takewhile(frame.__contains__, (f"Return_{echo}" for echo in count())))
+    return echoes or [most_sensed_range(frame), *["SecondRange"] * ("SecondRange" in frame)]
 
 
 def cloud_of(frame: Frame, range_pass: str | None = None) -> Cloud:

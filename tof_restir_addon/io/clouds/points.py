@@ -20,15 +20,15 @@ _IS_RANGE = re.compile(r"(Denoised|Noisy)?(Sensor|Second)?Range|(Return|EchoRang
 
 def is_swept(frame: Frame) -> bool:
     """Whether its pixels are a lidar's pulses, each with its own ray and time."""
-    return "PulseDirection" in frame.others
+    return "PulseDirection" in frame
 
 
 def most_sensed_range(frame: Frame) -> str:
-    return next(name for name in RANGE_PASSES if name in frame.others)
+    return next(name for name in RANGE_PASSES if name in frame)
 
 
 def require_range_pass(frame: Frame, name: str) -> None:
-    if name not in (known := list(filter(_IS_RANGE.fullmatch, frame.others))):
+    if name not in (known := list(filter(_IS_RANGE.fullmatch, frame))):
         raise InputError(f"'{name}' is no range pass of this frame, which has {', '.join(known)}")
 
 
@@ -41,9 +41,9 @@ def point_cloud(frame: Frame, range_pass: str = "Range") -> Array:
 
 def points_at(frame: Frame, ranges: Array) -> Array:
     """One in the world for each of these ranges that is above 0. It is NaN where the lens shows nothing."""
-    pixels = np.nonzero(ranges > 0)
-    points = seen_from_camera(frame, *pixels, ranges[pixels])
-    return Trajectory.of(frame.metadata).to_world(points, times_of(frame, *pixels))
+    rows, columns = np.nonzero(ranges > 0)
+    points = seen_from_camera(frame, rows, columns, ranges[rows, columns])
+    return Trajectory.of(frame.metadata).to_world(points, times_of(frame, rows, columns))
 
 
 def times_of(frame: Frame, rows: Array, columns: Array) -> Array:
