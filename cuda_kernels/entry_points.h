@@ -13,6 +13,8 @@ KERNEL(splat, CausticJob, splat_caustics)
 KERNEL(resample, ResampleJob, resample_pixel)
 KERNEL(gather, GatherJob, gather_pixel)
 KERNEL(sum_columns, SumJob, sum_column)
+KERNEL(lidar_pulses, SweepJob, trace_pulse)
+KERNEL(lidar_confocal, ConfocalJob, make_confocal)
 
 KERNEL(spots_length, SpotJob, splat_spots<PathLength>)
 KERNEL(pool_length, PoolJob, fill_pool_block<PathLength>)

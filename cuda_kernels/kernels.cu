@@ -6,6 +6,8 @@
 #include "integrator/glints.h"
 #include "integrator/medium_tracer.h"
 #include "integrator/path_tracer.h"
+#include "lidar/confocal.h"
+#include "lidar/pulse.h"
 #include "materials/index.h"
 #include "restir/resample.h"
 #include "restir/retrace.h"

@@ -61,7 +61,7 @@ def test_a_new_measurement_gets_its_preset_keys_properties_passes_and_file(tmp_p
     (kinds / "two_taps.py").write_text(NEW_KIND)
     listing = (kinds / "__init__.py").read_text()
     (kinds / "__init__.py").write_text(
-        listing.replace("from . import ", "from . import two_taps, ").replace(".Keys):", ".Keys, two_taps.Keys):")
+        listing.replace("from . import ", "from . import two_taps, ").replace("lidar.Keys", "lidar.Keys, two_taps.Keys")
     )
     (tmp_path / "taps.toml").write_text(PRESET)
     printed = subprocess.check_output([sys.executable, "-c", USE], cwd=tmp_path, text=True, timeout=600)

@@ -50,6 +50,18 @@ CASES = {
         Settings(method="path", max_bounces=3),
     ),
     "confocal scan": (Sensor(measurement="transient", start_m=6.0, bins=8, source="confocal"), Settings()),
+    "lidar in fog and rain": (
+        Sensor(
+            measurement="lidar",
+            beams=4,
+            columns=16,
+            azimuth_range_deg=(-20.0, 20.0),
+            divergence_mrad=20.0,
+            returns=2,
+            waveform_bins=64,
+        ),
+        Settings(fog_visibility_m=30.0, rain_mm_per_h=20.0, max_bounces=4, shutter_steps=2),
+    ),
     "Doppler spectrum": (Sensor(measurement="doppler_spectrum", source="flood"), Settings(init="bidirectional")),
     "Doppler gate": (
         Sensor(measurement="doppler_gated", center_mhz=(0.4,), width_mhz=0.1, source="laser", offset_m=(0.1, 0.6, 0.0)),

@@ -54,7 +54,7 @@ def legend_of(frame: Frame) -> Legend | None:
 
 
 def _reported_range(sensor: Sensor) -> str | None:
-    decoded = sensor.decoded_passes
+    decoded = [*sensor.decoded_passes, *sensor.measurement_kind.own_passes()]
     return next((name for name in _REPORTED_RANGES if name in decoded), None)
 
 
@@ -140,6 +140,8 @@ def with_display(frame: Frame, display: str, with_noise: bool) -> Frame:
     metadata = {key: value for key, value in frame.metadata.items() if key != "legend"}
     if display == "intensity" or (display == "auto" and not _reported_range(sensor)):
         planes, steady = frame.planes, frame.others["Steady"]
+        if "Reflectivity_0" in frame.others:
+            planes = frame.others["Reflectivity_0"][None]
         if with_noise and "Noisy" in frame.variants:
             planes, steady = frame.variants["Noisy"], frame.others.get("NoisyAmplitude", steady)
         picture, metadata["picture_gain"] = picture_of(np.maximum(sensor.measurement_kind.pictured(planes, steady), 0))
@@ -154,7 +156,7 @@ def with_display(frame: Frame, display: str, with_noise: bool) -> Frame:
 def displayed(frame: Frame, sensor: Sensor, display: str, with_noise: bool) -> Frame:
     """The same for a new frame, which shows its clean light already. A display that does not apply is `auto`."""
     is_plain = display == "auto" and not sensor.decoded_passes and not (with_noise and "Noisy" in frame.variants)
-    if is_plain:
+    if is_plain and not sensor.measurement_kind.is_sweep:
         return frame
     return with_display(
         knowing_its_sensor(frame, sensor), display if display in displays_of(sensor) else "auto", with_noise

@@ -39,7 +39,7 @@ def all_window_passes(sensor: Sensor) -> list[str]:
 
 def clean_passes(sensor: Sensor) -> dict[str, str]:
     """Those beside the measurement that come from the render, and not from reading it out."""
-    return COMMON_PASSES | {"Ambient": "X"} if sensor.scene_ambient else COMMON_PASSES
+    return COMMON_PASSES | ({"Ambient": "X"} if sensor.scene_ambient else sensor.measurement_kind.own_passes())
 
 
 def pass_channels(sensor: Sensor) -> dict[str, str]:

@@ -9,12 +9,15 @@ from .renderer import Renderer
 from .settings import Settings
 from .why_black import outside_windows, why_black
 from .why_invalid import why_invalid
+from .why_no_echoes import why_no_echoes
 
 _MOSTLY_OUTSIDE = 0.9
 
 
 def _finding(case: Case) -> Finding | None:
     frame = case.frame
+    if case.sensor.measurement_kind.is_sweep:
+        return why_no_echoes(case)
     outside = frame.metadata.get("outside_window", 0.0)
     if not (0 < outside < _MOSTLY_OUTSIDE or frame.planes.any()):
         return why_black(case)

@@ -21,6 +21,7 @@ from ..sensor.windows import Windows
 from .budget import plan_within_memory
 from .develop import Exposure, add_take, develop, expose
 from .history import History, Terms, terms_of
+from .lidar.sweep import Sweep
 from .monitor import Monitor
 from .planning.plan import Plan
 from .sampling.ambient import ambient_radiance
@@ -118,7 +119,13 @@ class Renderer:
             stream,
             scene_at or partial(extrapolated, scene),
         )
-        return again_after_fault(settings.device, partial(self._render, order))
+        render = self._sweep if sensor.measurement_kind.is_sweep else self._render
+        return again_after_fault(settings.device, partial(render, order))
+
+    def _sweep(self, order: _Order) -> Frame:
+        self.forget_history()
+        given = order.scene, order.scene_at, order.sensor, order.settings, order.frame, order.monitor, order.random(0)
+        return Sweep(self.uploader, *given).run(partial(self._finished, order))
 
     def _render(self, order: _Order) -> Frame:
         sensor, settings, monitor = order.sensor, order.settings, order.monitor

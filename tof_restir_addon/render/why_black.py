@@ -24,7 +24,7 @@ def without_source(scene: Scene, sensor: Sensor) -> Finding | None:
     )
 
 
-def _nothing_in_view(scene: Scene) -> Finding:
+def nothing_in_view(scene: Scene) -> Finding:
     instances, eye = scene.instances, scene.camera.pose.position
     has_surface = np.array([len(mesh.triangles) > 0 for mesh in scene.meshes], bool)[instances.mesh]
     if not has_surface.any():
@@ -44,7 +44,7 @@ def _dark(case: Case) -> Finding:
     """No light arrives at any time."""
     scene, sensor, source = case.scene, case.sensor, case.sensor.source_kind
     if not (case.frame.others["Range"].any() or len(case.ranges)):
-        return _nothing_in_view(scene)
+        return nothing_in_view(scene)
     if [light.kind for light in source.lights(scene)] == ["laser"] and "beam" not in case.frame.metadata:
         mends: tuple[Mend, ...] = ()
         if len(case.ranges) and not source.cannot_aim:

@@ -30,6 +30,10 @@ def drop_slope_per_mm(rain_mm_per_h: float) -> float:
     return 4.1 * math.pow(rain_mm_per_h, -0.21)
 
 
+def drops_per_m3(rain_mm_per_h: float) -> float:
+    return _N0_PER_M3_MM / drop_slope_per_mm(rain_mm_per_h)
+
+
 def rain_extinction_per_m(rain_mm_per_h: float) -> float:
     """A drop takes twice its area π D² / 4 out of a beam, which adds up to π N0 / Λ³."""
     return math.pi * _N0_PER_M3_MM / drop_slope_per_mm(rain_mm_per_h) ** 3 * 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..scene.model import Camera, Pose
-from ..scene.projection import Distorted, Fisheye, Projection
+from ..scene.projection import Distorted, Equirectangular, Fisheye, Projection
 from .model import Sensor
 
 
@@ -35,6 +35,8 @@ class Lens:
 
     def camera_for(self, sensor: Sensor) -> Camera:
         """The sensor's own resolution and lens take the place of Blender's."""
+        if sensor.measurement_kind.is_sweep:
+            return sweeping(Camera(self.pose, self.resolution, (0.0, 0.0, 0.0, 0.0), name=self.name), sensor)
         width, height = sensor.resolution or self.resolution
         camera = Camera(self.pose, (width, height), self._frustum(sensor, width, height), self.clip_m, False, self.name)
         if not (sensor.intrinsics or sensor.fov_deg) and (self.orthographic or self.projection):
@@ -58,6 +60,15 @@ class Lens:
         x, y = 0.5 * self.span * width / fitted, 0.5 * self.span * tall / fitted
         right, up = (self.span * shift for shift in self.shift)
         return self.frustum or (right - x, right + x, up - y, up + y)
+
+
+def sweeping(camera: Camera, sensor: Sensor) -> Camera:
+    """A lidar in the camera's place. The panorama is only near its range image, whose pulses have their own rays."""
+    elevations = np.radians(sensor.beam_elevations_deg)
+    margin = max(float(np.ptp(elevations)) / max(len(elevations) - 1, 1), 1e-3) / 2
+    left, right = map(math.radians, sensor.azimuth_range_deg)
+    frustum = left, right, float(elevations.min()) - margin, float(elevations.max()) + margin
+    return Camera(camera.pose, sensor.scan_resolution, frustum, name=camera.name, projection=Equirectangular())
 
 
 @lru_cache(16)

@@ -81,6 +81,7 @@ class Sensor(CameraKeys, SourceKeys, MeasurementKeys, DetectorKeys):
 
     def __post_init__(self) -> None:
         check_settings(self)
+        vars(self).update(MEASUREMENTS[self.measurement].fixed_keys)
         self.settle_camera({name: values for name in _MAPS if (values := getattr(self, name)) and self.applies(name)})
         self.source_kind.check()
         self.detector_kind.check()

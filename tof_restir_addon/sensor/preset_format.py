@@ -85,6 +85,14 @@ def _check_format(number: object) -> None:
         raise InputError(f"format {checked} needs a newer ToF ReSTIR; this one reads format {FORMAT}")
 
 
+def _check_fixed(sensor: Sensor, values: Mapping[str, Any]) -> None:
+    for name, fixed in sensor.measurement_kind.fixed_keys.items():
+        if values.get(name, fixed) != fixed:
+            raise InputError(
+                f"{name} must be {fixed!r} under the measurement '{sensor.measurement}', not {values[name]!r}"
+            )
+
+
 def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
     top = _lower_keys(preset)
     number = top.pop("format", None)
@@ -101,6 +109,7 @@ def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
         raise InputError("[measurement] with its key 'type' is missing")
 
     sensor = Sensor(**values)
+    _check_fixed(sensor, values)
     for name, declaration in SENSOR_SETTINGS.items():
         if _chosen_by(declaration) == "measurement" and name in values and not sensor.applies(name):
             raise InputError(f"{declaration.table}.{name} does not apply to the type '{sensor.measurement}'")
@@ -131,6 +140,7 @@ def checked_key(label: str, key: str, value: object) -> dict[str, object]:
 def with_keys(sensor: Sensor, values: Mapping[str, Any]) -> Sensor:
     """Refuses a key that would have no effect."""
     changed = replace(sensor, **values) if values else sensor
+    _check_fixed(changed, values)
     for name in values:
         if not changed.applies(name):
             table = _chosen_by(SENSOR_SETTINGS[name])

@@ -246,10 +246,11 @@ class Job:
         if settings.display not in displays_of(sensor):
             monitor.note(f"a {sensor.measurement} sensor has no range to display, so the picture is its intensity")
 
-        border, whole_camera = border_of(original), scene.camera
+        is_sweep = sensor.measurement_kind.is_sweep
+        border, whole_camera = None if is_sweep else border_of(original), scene.camera
         if border:
             scene = replace(scene, camera=border.crop(whole_camera))
-        if view.last_frame is None and is_worth_a_preview(scene):
+        if view.last_frame is None and is_worth_a_preview(scene) and not is_sweep:
             monitor.coarse_preview(
                 partial(coarse_preview, view.renderer, scene, sensor, settings, number, _Quiet(monitor))
             )

@@ -113,7 +113,8 @@ def _set(record: Array, members: dict[str, Any]) -> None:
         record[name] = getattr(value, "address", value or 0)
 
 
-def _new_gbuffer(launcher: Launcher, scene: Scene, surfaces: Surfaces, caustics: bool) -> GBuffer:
+def view_members(launcher: Launcher, scene: Scene, surfaces: Surfaces, caustics: bool) -> dict[str, Any]:
+    """Those of the kernels' Scene that its surfaces and its camera decide."""
     camera, rules = scene.camera, scene.instances.ray_rules
     members = surfaces.members | {"caustics": {"is_on": True, **UNSURVEYED, **surfaces.casters} if caustics else {}}
     members["origin"] = scene.origin_m
@@ -123,7 +124,12 @@ def _new_gbuffer(launcher: Launcher, scene: Scene, surfaces: Surfaces, caustics:
         (view["index"],) = indices_at(
             launcher, launcher.device.upload(pack("Scene", **members)), [camera.pose.position]
         )
-    return GBuffer(launcher, camera, pack("Scene", camera=view, **members), (view, members), surfaces.has_glass)
+    return members | {"camera": view}
+
+
+def _new_gbuffer(launcher: Launcher, scene: Scene, surfaces: Surfaces, caustics: bool) -> GBuffer:
+    members = view_members(launcher, scene, surfaces, caustics)
+    return GBuffer(launcher, scene.camera, pack("Scene", **members), members, surfaces.has_glass)
 
 
 def _add_sensor(

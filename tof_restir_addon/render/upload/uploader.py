@@ -10,6 +10,7 @@ from ...devices.embree import Embree, load_embree
 from ...devices.launcher import Launcher
 from ...devices.select import again_after_fault, select_device
 from ...errors import DeviceError, DeviceLostError
+from ...scene.media import Medium
 from ...scene.mesh import Mesh
 from ...scene.model import UNCLIPPED, Instances, Scene
 from ...scene.origin import origin_near, relative_to
@@ -24,6 +25,7 @@ from .losses import left_out_by_rule, lost_light
 from .media import MediaUploader
 from .scan import scan_bytes
 from .surfaces import SurfaceUploader
+from .unlit import UnlitScene, upload_unlit
 
 
 def _embree_for(device: Device, settings: Settings) -> Embree | None:
@@ -31,6 +33,10 @@ def _embree_for(device: Device, settings: Settings) -> Embree | None:
     if settings.ray_tracer == "embree" and not embree:
         raise DeviceError("Embree 4 was not found" if device.kind == "cpu" else "Embree runs only on the CPU")
     return embree
+
+
+def _unbounded_media(scene: Scene, sensor: Sensor, settings: Settings) -> tuple[Medium, ...]:
+    return scene.media + weather_media(settings.fog_visibility_m, settings.rain_mm_per_h, sensor.wavelength_nm)
 
 
 class Uploader:
@@ -61,7 +67,7 @@ class Uploader:
         # A sensor's own source lights all that is before it, so its camera must see all that too.
         if not source.uses_scene_lights and clip_m != UNCLIPPED:
             scene = replace(scene, camera=replace(scene.camera, clip_m=UNCLIPPED))
-        unbounded = scene.media + weather_media(settings.fog_visibility_m, settings.rain_mm_per_h, sensor.wavelength_nm)
+        unbounded = _unbounded_media(scene, sensor, settings)
         for_scan = scan_bytes(pixels, bool(unbounded)) if source.is_scan else 0
         require_memory(resolution, sensor.plane_count, for_scan)
         earlier, self._last = self._last, None
@@ -85,6 +91,13 @@ class Uploader:
         for note in left_out_by_rule(device_scene, settings):
             monitor.note(note)
         return launcher, device_scene
+
+    def upload_unlit(self, scene: Scene, sensor: Sensor, settings: Settings, monitor: Monitor) -> UnlitScene:
+        launcher, uploader, media_uploader = self._tools_for(settings, monitor)
+        scene, launcher.is_cancelled, self._last = relative_to(scene, origin_near(scene)), monitor.is_cancelled, None
+        surfaces = uploader.upload(scene)
+        media = media_uploader.upload(scene, surfaces, _unbounded_media(scene, sensor, settings))
+        return upload_unlit(launcher, scene, surfaces, media, settings)
 
     def _tools_for(self, settings: Settings, monitor: Monitor) -> tuple[Launcher, SurfaceUploader, MediaUploader]:
         device = self._own_device or self._select_device(settings, monitor)

@@ -46,6 +46,10 @@ class Measurement(Kind):
     is_histogram: ClassVar[bool] = False
     #: Whether its windows open once for each pulse.
     is_timed: ClassVar[bool] = True
+    #: Whether its pixels are the pulses of a scan, each with its own ray and time.
+    is_sweep: ClassVar[bool] = False
+    #: Those of the sensor's other settings that can have only one value under it.
+    fixed_keys: ClassVar[dict[str, Any]] = {}
 
     @classmethod
     def placed_keys(cls) -> list[str]:
@@ -119,6 +123,10 @@ class Measurement(Kind):
     def window_names(self) -> list[str]:
         """Their passes, without a prefix such as Noisy."""
         raise NotImplementedError
+
+    def own_passes(self) -> dict[str, str]:
+        """Those that its render gives beside the windows and the common ones, with their channels."""
+        return {}
 
     def decoded_passes(self, noise: Noise | None) -> list[str]:
         """Those that `decode` gives."""
