@@ -20,7 +20,7 @@ DEVICE void merge_peaks(Signal &signal, Joins joins)
         has_merged = false;
         for (uint i = 0; i < signal.count; ++i)
             for (uint j = signal.count - 1; j > i; --j) {
-                if (!joins(signal, signal.peaks[i], signal.peaks[j])) continue;
+                if (!joins(signal.peaks[i], signal.peaks[j])) continue;
                 merge_into(signal.peaks[i], signal.peaks[j]);
                 signal.peaks[j] = signal.peaks[--signal.count];
                 has_merged = true;
@@ -30,8 +30,8 @@ DEVICE void merge_peaks(Signal &signal, Joins joins)
 
 GPU_CALL void resolve_peaks(Signal &signal)
 {
-    merge_peaks(signal, [](auto &signal, auto &a, auto &b) { return is_continuous(signal, a, b); });
-    merge_peaks(signal, [](auto &signal, auto &a, auto &b) { return are_unresolved(signal, a, b); });
+    merge_peaks(signal, [&](const Peak &a, const Peak &b) { return is_continuous(signal, a, b); });
+    merge_peaks(signal, [&](const Peak &a, const Peak &b) { return are_unresolved(signal, a, b); });
     for (uint i = 0; i < signal.count; ++i) signal.peaks[i].height = signal.height_of(signal.peaks[i]);
 }
 

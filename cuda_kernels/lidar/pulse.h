@@ -29,6 +29,9 @@ struct BeamWalk {
     BeamBranch branches[CAPACITY];
 };
 
+// Light that only passes glass has come directly.
+DEVICE uint path_after(uint reflections) { return reflections ? ECHO_MULTIPATH : ECHO_DIRECT; }
+
 // `turn` is a cosine and a sine, by which the pattern is turned for this pulse.
 GPU_CALL void start_sub_ray(Signal &signal, uint index, Vec2 turn, BeamWalk &walk)
 {
@@ -78,7 +81,7 @@ GPU_CALL void add_glint(Signal &signal, BeamWalk &walk)
     add_return(signal, walk.sub_ray.share * intensity * chain.passed * chain.dimming * passed / miss.area,
                0.0f,
                {0.5f * values.length, 0.5f * values.velocity, facing(last.normal, chain.ray.direction),
-                walk.at.instance, walk.at.reflections == 1 ? ECHO_DIRECT : ECHO_MULTIPATH});
+                walk.at.instance, path_after(walk.at.reflections - 1)});
 }
 
 // The scene holds an instant near the pulse's, so the surface is moved on by its velocity. The range is then
@@ -95,9 +98,13 @@ GPU_CALL void meet_surface(Signal &signal, BeamWalk &walk)
     const Point &point = vertex.point;
     const Vec3 line = point.position - chain.point.position, moved = signal.firing.lateness * point.velocity;
     const float most = MOST_SLIDE * length(moved) + MOST_ROUNDING;
-    const float farther = dot(line + moved, point.normal) / dot(chain.ray.direction, point.normal) - length(line);
-    walk.met = {chain.values.length + optical_index(chain.eta) * clamp(farther, -most, most), chain.values.velocity, {},
-                vertex.hit.instance + 1, walk.at.reflections ? ECHO_MULTIPATH : ECHO_DIRECT};
+    const float farther =
+        dot(line + moved, point.normal) / dot(chain.ray.direction, point.normal) - length(line);
+    walk.met = {chain.values.length + optical_index(chain.eta) * clamp(farther, -most, most),
+                chain.values.velocity,
+                {},
+                vertex.hit.instance + 1,
+                path_after(walk.at.reflections)};
     build_bsdf(scene, vertex.hit, point.normal, -chain.ray.direction, vertex.bsdf);
     walk.met.normal = vertex.bsdf.shading;
     chain.point = point;
