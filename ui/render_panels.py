@@ -6,6 +6,7 @@ import bpy
 
 from ..tof_restir_addon.blender import last_render
 from ..tof_restir_addon.blender.properties.groups import PASS_FLAGS
+from ..tof_restir_addon.sensor.detectors import DETECTORS
 from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 from ..tof_restir_addon.sensor.sources import SOURCES
 from .advice import draw_finding
@@ -39,6 +40,15 @@ def _sensor_group(scene: Any) -> Any:
     return scene.camera.data.tof_restir if scene.camera and scene.camera.type == "CAMERA" else None
 
 
+def _noise_settings(scene: Any) -> tuple[str, ...]:
+    settings, sensor = scene.tof_restir, _sensor_group(scene)
+    if sensor and MEASUREMENTS[sensor.measurement].is_sweep:
+        return ()
+    can_detect = bool(settings.denoise and sensor and DETECTORS[sensor.detector].settings)
+    target = ("noise_target", "noise_unit") if settings.noise_target else ("noise_target",)
+    return (*target, "standard_error", "denoise") + ("detect_denoised",) * can_detect
+
+
 def method_notes(scene: Any) -> list[str]:
     """What the default is, where that can be told without a render, and what last ran."""
     settings, sensor, notes = scene.tof_restir, _sensor_group(scene), []
@@ -69,6 +79,7 @@ class TOF_RESTIR_PT_sampling(EnginePanel, bpy.types.Panel):
             layout,
             settings,
             ("samples", "time_limit_s", "seed"),
+            _noise_settings(context.scene),
             ("max_bounces", "indirect_only", "caustics"),
             ("method", *reuse),
         )

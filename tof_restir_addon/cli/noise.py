@@ -12,7 +12,8 @@ from ..system.atomic import in_use_warning
 
 EXAMPLES = """examples:
   tof-restir noise out/*.exr --output again --seed 2
-  tof-restir noise out/*.exr --output noisy --sensor my_detector.toml"""
+  tof-restir noise out/*.exr --output noisy --sensor my_detector.toml
+  tof-restir noise out/*.exr --output smooth --denoised"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0, metavar="N", help="another seed gives other noise; each frame has its own")
     add("--sensor", metavar="FILE.toml|PRESET", help="a preset whose [detector] takes the place of the file's")
+    add(
+        "--denoised",
+        action=argparse.BooleanOptionalAction,
+        help="draw the noise from the Denoised passes; by default, from what the file's own noise was drawn from",
+    )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -31,7 +37,9 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("two of the files have the same name, so one would be written over the other")
     for path in options.files:
         layers = enumerate(read_layers(path).items())
-        noisy = {name: add_noise(frame, options.seed, detector, stream) for stream, (name, frame) in layers}
+        noisy = {
+            name: add_noise(frame, options.seed, detector, stream, options.denoised) for stream, (name, frame) in layers
+        }
         target = options.output / path.name
         if (file := write_exr(target, noisy)) != target:
             print(f"warning: {in_use_warning(target, file)}", file=sys.stderr)

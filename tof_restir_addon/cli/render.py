@@ -28,6 +28,8 @@ EXAMPLES = """examples:
     tof-restir render room.blend --sensor transient --fit --output out --time-limit 30
   a preset with another gate:
     tof-restir render room.blend --sensor gated --set center_m=12 --set width_ns=2 --output out
+  a depth camera until its range is good to 3 mm, with denoised passes too:
+    tof-restir render room.blend --sensor kinect_v2 --output out --noise-target 3mm --set denoise=true
   a data set of 100 frames with independent noise, which can be resumed:
     tof-restir render room.blend --sensor my_gate.toml --output out --frames 1-100 --no-temporal --no-overwrite
   the same on all of this machine's GPUs:
@@ -100,6 +102,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         text = declaration.help[0].lower() + declaration.help[1:] if name != "threads" else declaration.help
         add(flag, dest=name, type=declaration.kind, choices=declaration.choices, metavar=value, help=text)
     add(
+        "--noise-target",
+        metavar="2mm|5%",
+        help="stop at this standard error: of the range, or as a share of the signal or, with --set "
+        "noise_unit=detector, of the detector's noise. Given alone, it lifts the sample limit",
+    )
+    add(
         "--device",
         metavar="auto|cpu|cuda[:CARDS]",
         help="what does the rendering. cuda:1 is the second GPU, and cuda:0,1 or cuda:all share the frames among GPUs",
@@ -145,6 +153,23 @@ def _named_setting(assignment: str) -> dict[str, object]:
     return _checked(f"--set {name}", name, value)
 
 
+def _noise_target(text: str, unit: str) -> dict[str, object]:
+    """`unit` is the one that --set gave. A bare number leaves it as it is."""
+    number, ending = re.fullmatch(r"(?s)(.*?)\s*(mm|%|)", text.strip().lower()).groups()  # type: ignore[union-attr]
+    try:
+        value = float(number) / (100 if ending == "%" else 1)
+    except ValueError:
+        value = 0.0
+    if not value > 0:
+        raise InputError(f"--noise-target needs a number above 0, such as 2mm or 5%, not '{text}'")
+    values = _checked("--noise-target", "noise_target", value)
+    if not ending:
+        return values
+    if unit != "auto" and (unit == "mm") != (ending == "mm"):
+        raise InputError(f"--noise-target {text} does not agree with noise_unit={unit}")
+    return values | {"noise_unit": unit if unit != "auto" else "mm" if ending == "mm" else "signal"}
+
+
 def _key_value(text: str, is_text: bool) -> object:
     """A number, true, false, none, or a list with or without its brackets. Anything else is left for the check."""
     if is_text:
@@ -178,7 +203,9 @@ def setting_overrides(options: argparse.Namespace) -> dict[str, Any]:
             if name in ("samples", "time_limit_s") and value <= 0:
                 raise InputError(f"{flag} must be above 0, not {value}")
             values[name] = _SETTINGS[name].check(flag, value)
-    if options.time_limit_s is not None:
+    if options.noise_target is not None:
+        values |= _noise_target(options.noise_target, values.get("noise_unit", "auto"))
+    if options.time_limit_s is not None or values.get("noise_target"):
         values.setdefault("samples", 0)
     if options.temporal is not None:
         values["temporal"] = "on" if options.temporal else "off"

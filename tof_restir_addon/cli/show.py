@@ -57,7 +57,7 @@ def _describe(layer: str, frame: Frame) -> None:
     print(f"  {window_meaning(sensor)}\n  {summary(frame.metadata)}")
     for name in (stack, *(prefix + stack for prefix in frame.variants), *frame.others):
         values = frame[name]
-        print(f"  {name:18} {' x '.join(map(str, values.shape)):18} {values.min():.4g} to {values.max():.4g}")
+        print(f"  {name:24} {' x '.join(map(str, values.shape)):18} {values.min():.4g} to {values.max():.4g}")
     for warning in frame.metadata.get("warnings", ()):
         print(f"  warning: {warning}")
 

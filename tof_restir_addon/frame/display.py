@@ -20,6 +20,7 @@ DISPLAYS = {
     "validity": ("Validity", "Where the sensor reports a range, and where it misses a surface"),
     "velocity": ("Velocity", "The speed of approach that a spectrum gives, or else the true one"),
 }
+_DISPLAY_OF_TITLE = {"Sensed range": "range", "Range error": "error", "Validity": "validity"}
 _REPORTED_RANGES = ("SensorRange", "Return_0")
 # A colour map's ends leave out this share of the pixels, judged from about so many.
 _OUTLIERS, _JUDGED_PIXELS = 0.02, 4096
@@ -138,6 +139,7 @@ def with_display(frame: Frame, display: str, with_noise: bool) -> Frame:
     if display not in (known := displays_of(sensor)):
         raise InputError(f"a {sensor.measurement} sensor has no range to display; choose one of {', '.join(known)}")
     metadata = {key: value for key, value in frame.metadata.items() if key != "legend"}
+    metadata["display"] = {"shows": display, "with_noise": with_noise}
     if display == "intensity" or (display == "auto" and not _reported_range(sensor)):
         planes, steady = frame.planes, frame.others["Steady"]
         if "Reflectivity_0" in frame.others:
@@ -157,7 +159,21 @@ def displayed(frame: Frame, sensor: Sensor, display: str, with_noise: bool) -> F
     """The same for a new frame, which shows its clean light already. A display that does not apply is `auto`."""
     is_plain = display == "auto" and not sensor.decoded_passes and not (with_noise and "Noisy" in frame.variants)
     if is_plain and not sensor.measurement_kind.is_sweep:
+        frame.metadata["display"] = {"shows": display, "with_noise": with_noise}
         return frame
     return with_display(
         knowing_its_sensor(frame, sensor), display if display in displays_of(sensor) else "auto", with_noise
     )
+
+
+def redisplayed(frame: Frame, before: Frame) -> Frame:
+    """For a frame with new detector noise: the picture that `before` had, made again."""
+    if shown := before.metadata.get("display"):
+        return displayed(frame, frame.sensor, shown["shows"], shown["with_noise"])
+    # An older file does not say. Its legend tells the display, and trying tells whether that had noise.
+    legend = legend_of(before)
+    display = _DISPLAY_OF_TITLE.get(legend.title, "velocity") if legend else "intensity"
+    if display not in displays_of(before.sensor):
+        return frame
+    has_noise = np.array_equal(with_display(before, display, True)["Combined"], before["Combined"])
+    return displayed(frame, frame.sensor, display, True) if has_noise and "Noisy" in before.variants else frame

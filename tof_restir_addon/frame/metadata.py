@@ -7,6 +7,11 @@ from ..scene.projection import projection_metadata
 
 FORMAT = 1
 _REUSE = {"path": "without reuse", "naive": "with naive reuse", "restir": "with ToF ReSTIR"}
+_NOISE_IN = {
+    "mm": "a standard error of {:.3g} mm",
+    "signal": "a standard error of {:.2%}",
+    "detector": "{:.0%} of the detector's noise",
+}
 _CONNECTIONS = {"source": "virtual point lights", "ellipsoidal": "ellipsoidal connections", "shrink": "shrink mapping"}
 
 
@@ -56,6 +61,10 @@ def summary(metadata: dict[str, Any]) -> str:
             parts.append(f"Newton {reuse['newton_success']:.0%} in {reuse['newton_iterations']:.1f} steps")
     if "outside_window" in metadata:
         parts.append(f"{metadata['outside_window']:.1%} of the light is outside the window")
+    if noise := metadata.get("noise"):
+        unit = noise.get("unit", "mm" if "mm" in noise else "signal")
+        if noise[unit] is not None:
+            parts.append(_NOISE_IN[unit].format(noise[unit]))
     if metadata["biased"]:
         parts.append(f"biased by {' and '.join(metadata['biased'])}")
     return ", ".join(parts)

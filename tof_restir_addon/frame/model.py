@@ -1,6 +1,6 @@
 """A rendered frame: its passes and what is known about them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,8 @@ COMMON_PASSES = {
     "RadialVelocity": "X",
     "ObjectIndex": "X",
 }
+#: What the names of the passes begin with that a render's settings may add.
+ERROR, DENOISED = "StandardError", "Denoised"
 
 
 def stack_name(sensor: Sensor) -> str:
@@ -33,8 +35,14 @@ def window_passes(sensor: Sensor, prefix: str = "") -> list[str]:
     return [prefix + name for name in sensor.measurement_kind.window_names()]
 
 
-def all_window_passes(sensor: Sensor) -> list[str]:
-    return [name for prefix in ("", *sensor.variant_prefixes) for name in window_passes(sensor, prefix)]
+def all_window_passes(sensor: Sensor, added: Sequence[str] = ()) -> list[str]:
+    return [name for prefix in ("", *sensor.variant_prefixes, *added) for name in window_passes(sensor, prefix)]
+
+
+def added_decoded_passes(sensor: Sensor, added: Sequence[str]) -> list[str]:
+    """Validity has no error."""
+    names = [name for name in sensor.decoded_passes if not name.startswith("Noisy")]
+    return [prefix + name for prefix in added for name in names if prefix != ERROR or not name.endswith("Valid")]
 
 
 def clean_passes(sensor: Sensor) -> dict[str, str]:
@@ -42,9 +50,10 @@ def clean_passes(sensor: Sensor) -> dict[str, str]:
     return COMMON_PASSES | ({"Ambient": "X"} if sensor.scene_ambient else sensor.measurement_kind.own_passes())
 
 
-def pass_channels(sensor: Sensor) -> dict[str, str]:
-    """Every pass that the sensor gives, with the names of its channels."""
-    return clean_passes(sensor) | dict.fromkeys(sensor.decoded_passes + all_window_passes(sensor), "X")
+def pass_channels(sensor: Sensor, added: Sequence[str] = ()) -> dict[str, str]:
+    """Every pass that the sensor gives, with the names of its channels. `added` holds ERROR, DENOISED or both."""
+    decoded = sensor.decoded_passes + added_decoded_passes(sensor, added)
+    return clean_passes(sensor) | dict.fromkeys(decoded + all_window_passes(sensor, added), "X")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +68,22 @@ class Frame(Mapping[str, Floats]):
     planes: Floats
     others: dict[str, Floats]
     metadata: dict[str, Any]
-    #: Other versions of `planes` by their prefix: Direct, Indirect and Noisy.
+    #: Other versions of `planes` by their prefix: Direct, Indirect, Noisy, StandardError and Denoised.
     variants: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def sensor(self) -> Sensor:
         return sensor_from_tables(self.metadata["sensor"])
+
+    @property
+    def added(self) -> list[str]:
+        """Those of ERROR and DENOISED that it has."""
+        return [prefix for prefix in (ERROR, DENOISED) if prefix in self.variants]
+
+    @property
+    def channels(self) -> dict[str, str]:
+        """Its passes as a file holds them. What a detector that came later decodes has no standard error."""
+        return {name: letters for name, letters in pass_channels(self.sensor, self.added).items() if name in self}
 
     @property
     def measurement(self) -> Floats:

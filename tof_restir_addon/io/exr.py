@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..declared import suggestion
 from ..errors import InputError
 from ..frame.metadata import FORMAT
-from ..frame.model import Frame, pass_channels, window_passes
+from ..frame.model import DENOISED, ERROR, Frame, window_passes
 from ..sensor.preset_format import sensor_from_tables
 from ..system.atomic import replacing
 from . import foreign_exr, scanlines
@@ -47,7 +47,7 @@ def write_exr(path: Path, layers: Mapping[str, Frame], threads: int = 0) -> Path
     """
     channels = {}
     for layer, frame in layers.items():
-        for name, letters in pass_channels(frame.sensor).items():
+        for name, letters in frame.channels.items():
             image = frame[name].reshape(*frame[name].shape[:2], -1)
             for index, letter in enumerate(letters):
                 channels[f"{layer}.{name}.{letter}"] = image[..., index]
@@ -99,9 +99,10 @@ def _take_layer(channels: dict[str, Floats], layer: str, metadata: dict[str, Any
         _, name, letter = full_name.rsplit(".", 2)
         passes.setdefault(name, {})[letter] = channels.pop(full_name)
     sensor = sensor_from_tables(metadata["sensor"])
+    added = [prefix for prefix in (ERROR, DENOISED) if not passes.keys().isdisjoint(window_passes(sensor, prefix))]
     stacks = {
         prefix: np.stack([passes.pop(name)["X"] for name in window_passes(sensor, prefix)])
-        for prefix in ("", *sensor.variant_prefixes)
+        for prefix in ("", *sensor.variant_prefixes, *added)
     }
     others = {}
     for name, letters in passes.items():

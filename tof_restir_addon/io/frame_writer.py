@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..frame.model import Frame, pass_channels
+from ..frame.model import Frame
 from ..system.resources import count_until_done
 from . import scanlines
 from .exr import write_exr
@@ -29,7 +29,7 @@ def _write(path: Path, layers: dict[str, Frame], threads: int, when_done: Callab
 
 
 def _working_bytes(layers: dict[str, Frame], threads: int) -> int:
-    channels = sum(len(letters) for frame in layers.values() for letters in pass_channels(frame.sensor).values())
+    channels = sum(len(letters) for frame in layers.values() for letters in frame.channels.values())
     _, height, width = next(iter(layers.values())).planes.shape
     return scanlines.bands_of(height, width * channels, threads).working_bytes
 

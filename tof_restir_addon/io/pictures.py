@@ -83,7 +83,9 @@ def save_plot(path: Path, frame: Frame, column: int, row: int, is_logarithmic: b
     positions = sensor.measurement_kind.plot_positions()
     for name, planes in {"all light": frame.planes, **frame.variants}.items():
         style = {"drawstyle": "steps-mid"} if sensor.is_histogram else {"marker": "o", "linestyle": ""}
-        panels[int(name == "Noisy")].plot(positions, planes[:, row, column], label=name.lower(), **style)
+        panels[int(name == "Noisy")].plot(
+            positions, planes[:, row, column], label=name.replace("dE", "d E").lower(), **style
+        )
     panels[0].set(title=f"Pixel {column}, {row}", ylabel="radiance (W/m²/sr)")
     panels[0].legend()
     if is_logarithmic and (peak := float(frame.planes[:, row, column].max())):

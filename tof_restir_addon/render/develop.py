@@ -1,7 +1,7 @@
 """From a frame's samples to its passes, and to the metadata that says how it was made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..frame.metadata import FORMAT, algorithm_of, camera_metadata
-from ..frame.model import Frame, knowing_its_sensor
+from ..frame.model import ERROR, Frame, knowing_its_sensor
 from ..frame.picture import picture_of
+from ..scene.model import Camera
 from ..sensor.model import Sensor
 from ..sensor.preset_format import sensor_to_tables
 from ..sensor.response import respond, zones_of
@@ -26,6 +27,7 @@ def _biases(settings: Settings, plan: Plan) -> list[str]:
     used = {
         "kernel density estimation": settings.kde,
         "shrink mapping with R = 1": plan.init == "shrink" and settings.shrink_share == 1,
+        "denoising, in the Denoised passes": settings.denoise,
     }
     return [name for name, is_used in used.items() if is_used]
 
@@ -70,10 +72,18 @@ def _metadata(context: FrameContext, sensor: Sensor) -> dict[str, Any]:
 class Exposure:
     """The light of some takes, before the lens and the pixels."""
 
-    #: By prefix: "" for all the light and, if it is split off, "Direct".
+    #: By prefix: "" for all the light and, if they are asked for, "Direct" and "Denoised".
     stacks: dict[str, Floats]
     steady: Floats
     metadata: dict[str, Any]
+    #: Standard errors after the lens and the pixels: of the measurement, and of decoded passes by their own names.
+    errors: Floats | None = None
+    decoded_errors: dict[str, Floats] = field(default_factory=dict)
+
+    def count_in(self, part: "Exposure") -> None:
+        """Adds the time that another took."""
+        for key in part.metadata.keys() & {"render_seconds", "denoise_seconds"}:
+            self.metadata[key] = self.metadata.get(key, 0.0) + part.metadata[key]
 
 
 def expose(context: FrameContext, sampler: Sampler, sensor: Sensor, facts: dict[str, Any], final: bool) -> Exposure:
@@ -94,33 +104,38 @@ def add_take(total: Exposure | None, part: Exposure, take: Take, takes: Sequence
     if not total:
         stacks = {name: np.zeros((sweeps * count, *part.steady.shape), np.float32) for name in part.stacks}
         metadata = part.metadata | {"samples": 0, "render_seconds": 0.0, "takes": len(takes)}
+        metadata.pop("denoise_seconds", None)
         total = Exposure(stacks, np.zeros_like(part.steady), metadata)
     kept = take.kept or slice(None)
     for name, planes in part.stacks.items():
         total.stacks[name][take.sweep * count : (take.sweep + 1) * count][kept] += planes[kept] / take.steps
     total.steady += part.steady / len(takes)
-    total.metadata["render_seconds"] += part.metadata["render_seconds"]
+    total.count_in(part)
     if (take.sweep, take.kept) == (takes[0].sweep, takes[0].kept):
         total.metadata["samples"] += part.metadata["samples"]
     return total
 
 
+def measured(planes: Floats, sensor: Sensor, camera: Camera) -> Floats:
+    """The sensor's own planes, from rendered ones."""
+    return sensor.measurement_kind.from_rendered(respond(sensor, camera, planes), partial(zones_of, sensor, camera))
+
+
 def develop(exposure: Exposure, sensor: Sensor, device_scene: DeviceScene, ambient: Floats | None = None) -> Frame:
     """`device_scene` is that of the frame's own time."""
     kind, camera = sensor.measurement_kind, device_scene.scene.camera
-    stacks = {
-        name: kind.from_rendered(respond(sensor, camera, planes), partial(zones_of, sensor, camera))
-        for name, planes in exposure.stacks.items()
-    }
+    stacks = {name: measured(planes, sensor, camera) for name, planes in exposure.stacks.items()}
     planes, steady = stacks.pop(""), respond(sensor, camera, exposure.steady[None])[0]
     metadata = exposure.metadata | {"camera": camera_metadata(camera, device_scene.scene.origin_m)}
     picture, metadata["picture_gain"] = picture_of(kind.pictured(planes, steady))
     if kind.is_histogram:
         total = float(steady.sum(dtype=np.float64)) * max(len(kind.parts_of_stack()), 1)
         metadata["outside_window"] = max(1 - float(planes.sum(dtype=np.float64)) / total, 0.0) if total else 0.0
-    if stacks:
+    if "Direct" in stacks:
         stacks["Indirect"] = np.maximum(planes - stacks["Direct"], 0)
-    passes = {"Combined": picture, "Steady": steady, **device_scene.gbuffer.passes()}
+    if exposure.errors is not None:
+        stacks[ERROR] = exposure.errors
+    passes = {"Combined": picture, "Steady": steady, **device_scene.gbuffer.passes(), **exposure.decoded_errors}
     if sensor.scene_ambient:
         light = np.zeros_like(steady) if ambient is None else np.float32(sensor.scene_ambient) * ambient
         passes["Ambient"] = respond(sensor, camera, light[None])[0]

@@ -142,7 +142,7 @@ class LiveRender(Monitor):
         if request.fits_window:
             sensor = fit_window(self._renderer, request.scene, sensor, settings, self)
         # Short steps, so that a new request is served soon.
-        settings = replace(settings, candidates=_CANDIDATES, time_limit_s=0.0, samples=settings.samples or 1024)
+        settings = replace(settings.plain(), candidates=_CANDIDATES, time_limit_s=0.0, samples=settings.samples or 1024)
         # Virtual point lights give the first picture soonest, and leave a narrow gate to reuse, which carries
         # the picture along while the view moves.
         if settings.init == "auto" and settings.method != "path":

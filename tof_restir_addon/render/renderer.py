@@ -8,11 +8,12 @@ from functools import partial
 from random import Random
 from typing import Any
 
+from ..arrays import Floats
 from ..devices.base import Device
 from ..devices.launcher import Launcher
 from ..devices.select import again_after_fault
 from ..frame.display import displayed
-from ..frame.model import Frame
+from ..frame.model import DENOISED, Frame
 from ..readout import read_out
 from ..scene.extrapolation import extrapolated
 from ..scene.model import Scene
@@ -23,6 +24,7 @@ from .develop import Exposure, add_take, develop, expose
 from .history import History, Terms, terms_of
 from .lidar.sweep import Sweep
 from .monitor import Monitor
+from .noise.groups import GroupMonitor, Groups
 from .planning.plan import Plan
 from .sampling.ambient import ambient_radiance
 from .sampling.context import FrameContext
@@ -38,6 +40,8 @@ from .upload.uploader import Uploader
 # Ambient light sets only the level of the detector's noise, so it gets fewer paths.
 _PATHS_PER_AMBIENT_PATH, _FEWEST_AMBIENT_PATHS = 2, 16
 
+_Exposed = tuple[Exposure, DeviceScene, dict[int, History]]
+
 
 @dataclass(frozen=True, eq=False)
 class _Order:
@@ -48,9 +52,13 @@ class _Order:
     monitor: Monitor
     stream: int
     scene_at: SceneAt
+    #: Which of the frame's groups of samples it is, and its share of them all.
+    group: int = 0
+    share: float = 1.0
 
     def random(self, use: int) -> Random:
-        return Random(use % 2**32 << 96 | self.settings.seed << 64 | self.frame % 2**32 << 32 | self.stream % 2**32)
+        frame = self.settings.seed << 64 | self.frame % 2**32 << 32 | self.stream % 2**32
+        return Random(self.group << 128 | use % 2**32 << 96 | frame)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,28 +132,51 @@ class Renderer:
 
     def _sweep(self, order: _Order) -> Frame:
         self.forget_history()
+        if (plain := order.settings.plain()) != order.settings:
+            order.monitor.warn("a scanning lidar has no standard error, noise target or denoiser, so they are left out")
+            order = replace(order, settings=plain)
         given = order.scene, order.scene_at, order.sensor, order.settings, order.frame, order.monitor, order.random(0)
         return Sweep(self.uploader, *given).run(partial(self._finished, order))
 
     def _render(self, order: _Order) -> Frame:
-        sensor, settings, monitor = order.sensor, order.settings, order.monitor
         # Taken first, so that a failed or cancelled frame leaves none behind.
-        earlier, later, self._histories = self._histories, dict[int, History](), {}
-        takes, now, ambient, plan = still_takes(sensor, settings), None, None, None
-        if lasts(sensor) or sensor.scene_ambient:
-            launcher, now = self.uploader.upload(order.scene, sensor, settings, monitor)
-            if sensor.scene_ambient:
-                paths = max(settings.samples // _PATHS_PER_AMBIENT_PATH, _FEWEST_AMBIENT_PATHS)
-                ambient = ambient_radiance(
-                    launcher,
-                    now,
-                    sensor.source_kind.uses_scene_lights,
-                    paths,
-                    settings.max_bounces,
-                    order.random(-1).getrandbits(32),
-                )
-            if lasts(sensor):
-                takes = timed_takes(sensor, settings, order.scene, now, order.scene_at, order.random(-2))
+        earlier, self._histories = self._histories, {}
+        ambient = self._ambient(order) if order.sensor.scene_ambient else None
+        expose = self._expose_in_groups if order.settings.estimates_noise else self._expose
+        total, now, self._histories = expose(order, earlier, ambient)
+        return self._finished(order, develop(total, order.sensor, now, ambient))
+
+    def _ambient(self, order: _Order) -> Floats:
+        sensor, settings = order.sensor, order.settings
+        launcher, now = self.uploader.upload(order.scene, sensor, settings, order.monitor)
+        paths = max(settings.samples // _PATHS_PER_AMBIENT_PATH, _FEWEST_AMBIENT_PATHS)
+        key = order.random(-1).getrandbits(32)
+        return ambient_radiance(launcher, now, sensor.source_kind.uses_scene_lights, paths, settings.max_bounces, key)
+
+    def _expose_in_groups(self, order: _Order, earlier: dict[int, History], ambient: Floats | None) -> _Exposed:
+        now = self.uploader.upload(order.scene, order.sensor, order.settings, order.monitor)[1]
+        groups, later = Groups(order.sensor, order.settings, now.scene.camera, ambient), dict[int, History]()
+
+        def preview(so_far: Exposure) -> Frame:
+            return self._finished(order, develop(so_far, order.sensor, now, ambient))
+
+        while not (groups.count and order.monitor.has_enough()) and (settings := groups.next_settings()):
+            later.clear()  # before the next group allocates
+            share = groups.share_of(settings)
+            monitor = GroupMonitor(order.monitor, groups, share, preview)
+            group = replace(order, settings=settings, monitor=monitor, group=groups.count, share=share)
+            part, _, later = self._expose(group, earlier, ambient)
+            groups.add(part)
+            del part
+        return groups.finished(order.monitor.warn), now, later
+
+    def _expose(self, order: _Order, earlier: dict[int, History], ambient: Floats | None) -> _Exposed:
+        """The light of all the frame's takes, the scene at its own time, and the next frame's histories."""
+        sensor, settings, monitor = order.sensor, order.settings, order.monitor
+        takes, now, plan, later = still_takes(sensor, settings), None, None, dict[int, History]()
+        if lasts(sensor):
+            now = self.uploader.upload(order.scene, sensor, settings, monitor)[1]
+            takes = timed_takes(sensor, settings, order.scene, now, order.scene_at, order.random(-2))
 
         total: Exposure | None = None
         for index, take in enumerate(takes):
@@ -170,12 +201,13 @@ class Renderer:
             total = add_take(total, sampling.exposure(sensor, final=True), take, takes)
             del sampling, preview  # before the next take allocates
         assert total and now
-        self._histories = later
-        return self._finished(order, develop(total, sensor, now, ambient))
+        return total, now, later
 
     def _finished(self, order: _Order, developed: Frame) -> Frame:
         settings = order.settings
-        frame = read_out(developed, settings.seed, order.stream)
+        frame = read_out(
+            developed, settings.seed, order.stream, settings.detect_denoised and DENOISED in developed.variants
+        )
         return displayed(frame, order.sensor, settings.display, settings.display_noise) if self._with_display else frame
 
     def _start(self, order: _Order, scene: Scene, take: Take, history: History | None, plan: Plan | None) -> _Sampling:

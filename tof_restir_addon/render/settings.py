@@ -1,10 +1,11 @@
 """How a frame is sampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..declared import check_settings, setting
 from ..errors import InputError
 from ..frame.display import DISPLAYS
+from ..frame.model import DENOISED, ERROR
 
 METHODS = {
     "auto": ("Automatic", "Bidirectional path tracing without reuse, or ToF ReSTIR where few paths pass the gate"),
@@ -32,6 +33,12 @@ DEVICES = {
     "auto": ("Automatic", "An NVIDIA GPU if there is one, and else the CPU"),
     "cpu": ("CPU", "All the processor's cores"),
     "cuda": ("CUDA", "An NVIDIA GPU"),
+}
+NOISE_UNITS = {
+    "auto": ("Automatic", "Millimetres if the sensor reports a range, and else a share of the signal"),
+    "mm": ("Millimetres", "The median standard error of the sensed range"),
+    "signal": ("Share of Signal", "The root mean square of the standard errors over that of the gates or bins"),
+    "detector": ("Share of Detector Noise", "The render's noise over the noise that the detector adds"),
 }
 RAY_TRACERS = {
     "auto": ("Automatic", "Embree on the CPU if it is found, and else the portable BVH"),
@@ -65,13 +72,31 @@ def device_and_card(device: object) -> dict[str, object]:
 class Settings:
     """Everything but the sensor that decides a frame. A 0 among the advanced counts is chosen by rule."""
 
-    samples: int = setting(64, "Samples", "Camera paths per pixel in each frame. 0 leaves only the time limit", low=0)
+    samples: int = setting(
+        64, "Samples", "Camera paths per pixel in each frame. 0 leaves only the time limit or the noise target", low=0
+    )
     time_limit_s: float = setting(0.0, "Time Limit", "Seconds of sampling for each frame. 0 is no limit", low=0.0)
+    noise_target: float = setting(
+        0.0,
+        "Noise Target",
+        "Stop when the standard error has fallen to this, within the samples and the time limit. 0 is no target",
+        low=0.0,
+    )
+    noise_unit: str = setting("auto", "Target Unit", "What the noise target is measured in", choices=NOISE_UNITS)
+    standard_error: bool = setting(
+        False,
+        "Standard Error",
+        "Add StandardError passes, from the scatter among independent groups of samples",
+        changes_passes=True,
+    )
     denoise: bool = setting(
         False,
         "Denoise (Biased)",
         "Add Denoised passes, which have far less noise and a little bias. The others stay as they are",
         changes_passes=True,
+    )
+    detect_denoised: bool = setting(
+        False, "Detect Denoised", "Draw the detector's noise from the denoised light, which makes its passes biased too"
     )
     seed: int = setting(0, "Seed", "Another seed gives other noise", low=0, high=2**31 - 1)
     max_bounces: int = setting(
@@ -174,9 +199,25 @@ class Settings:
     def __post_init__(self) -> None:
         vars(self).update(device_and_card(self.device))
         check_settings(self)
-        if not (self.samples or self.time_limit_s):
-            raise InputError("samples must be at least 1 unless there is a time limit")
+        if not (self.samples or self.time_limit_s or self.noise_target):
+            raise InputError("samples must be at least 1 unless there is a time limit or a noise target")
+        if self.detect_denoised and not self.denoise:
+            raise InputError("detect_denoised needs denoise=true")
         if 0 < self.fog_visibility_m < 0.001:
             raise InputError(f"fog_visibility_m must be at least 0.001, or 0 for no fog, not {self.fog_visibility_m}")
         if 0 < self.shrink_factor < 1:
             raise InputError(f"shrink_factor must be at least 1, or 0 for automatic, not {self.shrink_factor}")
+
+    @property
+    def estimates_noise(self) -> bool:
+        return self.standard_error or bool(self.noise_target)
+
+    @property
+    def added_passes(self) -> list[str]:
+        """What the names of the passes that these settings add begin with."""
+        return [ERROR] * self.standard_error + [DENOISED] * self.denoise
+
+    def plain(self) -> "Settings":
+        """Without a noise target and added passes. If nothing else would end the frame, it gets the usual samples."""
+        ended = replace(self, samples=self.samples or (0 if self.time_limit_s else Settings.samples), noise_target=0.0)
+        return replace(ended, standard_error=False, denoise=False, detect_denoised=False)

@@ -93,9 +93,12 @@ def timed_takes(
         steps = _FEWEST_BLIND_STEPS
     else:
         return takes
-    steps = min(settings.shutter_steps or steps, settings.samples or _MOST_STEPS) if shutter_s else 1
+    wanted = settings.shutter_steps or steps
+    steps = min(wanted, settings.samples or _MOST_STEPS) if shutter_s else 1
     # Few steps lie so close that their middles serve best. Many may be too few, and a random start unbiases them.
-    start = random.random() if steps >= _FEWEST_JITTERED_STEPS else 0.5
+    # So it does for each of a frame's groups of samples, which would else all take the same few.
+    is_jittered = steps >= _FEWEST_JITTERED_STEPS or (settings.estimates_noise and steps < wanted)
+    start = random.random() if is_jittered else 0.5
     limit_s = settings.time_limit_s / (len(takes) * len(parts) * steps)
     shares = [
         replace(settings, samples=(settings.samples + step) // steps, time_limit_s=limit_s, temporal="off")

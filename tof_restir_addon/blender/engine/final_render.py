@@ -16,7 +16,7 @@ from ...frame.metadata import algorithm_of, summary
 from ...frame.model import Frame
 from ...render.monitor import Monitor
 from .. import last_render
-from ..properties.values import sensor_of
+from ..properties.values import sensor_of, settings_of_scene
 from .job import Job
 from .output import clear_unfinished_frames
 from .passes import register_passes, show_frame, shown_passes
@@ -123,7 +123,7 @@ def render_view_layer(engine: Any, depsgraph: Any) -> None:
         frame = job.render(depsgraph, engine.frame_set, _EngineMonitor(engine, job, layer), engine.is_animation)
         if frame and not job.monitor:
             last_render.algorithms[job.scene_name] = algorithm_of(frame.metadata["method"], frame.metadata["init"])
-            show_frame(engine, layer, frame, shown_passes(frame.sensor, depsgraph.view_layer))
+            show_frame(engine, layer, frame, shown_passes(frame.sensor, depsgraph.view_layer, frame.added))
             engine.update_stats("", " | ".join(map(str, filter(None, (legend_of(frame), summary(frame.metadata))))))
     except RenderCancelledError as error:
         job.error = error
@@ -143,5 +143,5 @@ def declare_passes(engine: Any, scene: Any, view_layer: Any) -> None:
         for camera in (scene.camera, *(marker.camera for marker in scene.timeline_markers)):
             if camera and camera.type == "CAMERA":
                 with suppress(TofError):  # the render reports it
-                    passes |= shown_passes(sensor_of(camera.data), view_layer)
+                    passes |= shown_passes(sensor_of(camera.data), view_layer, settings_of_scene(scene).added_passes)
     register_passes(engine, scene, view_layer, passes)

@@ -1,5 +1,6 @@
 """A frame's passes in Blender's render result and compositor."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ MOST_WINDOW_PASSES = 1024
 _SOCKET_TYPES = {1: "VALUE", 3: "VECTOR", 4: "COLOR"}
 
 
-def shown_passes(sensor: Sensor, view_layer: Any) -> dict[str, str]:
+def shown_passes(sensor: Sensor, view_layer: Any, added: Sequence[str] = ()) -> dict[str, str]:
     """The passes that the view layer wants in Blender's own result."""
     switches = view_layer.tof_restir
     hidden = {name for flag, (name, _, _) in PASS_FLAGS.items() if not getattr(switches, flag)}
-    hidden.update(all_window_passes(sensor)[MOST_WINDOW_PASSES if switches.use_measurement else 0 :])
-    return {name: channels for name, channels in pass_channels(sensor).items() if name not in hidden}
+    hidden.update(all_window_passes(sensor, added)[MOST_WINDOW_PASSES if switches.use_measurement else 0 :])
+    return {name: channels for name, channels in pass_channels(sensor, added).items() if name not in hidden}
 
 
 def register_passes(engine: Any, scene: Any, view_layer: Any, passes: dict[str, str]) -> None:

@@ -68,9 +68,10 @@ def kept_layers(
     wanted = [layer.name for layer in scene.view_layers if layer.use]
     if missing := [name for name in wanted if name not in layers and not scene.render.use_single_layer]:
         differences.append(f"no view layer '{missing[0]}'")
+    differences += [f"no {prefix} passes" for prefix in settings.added_passes if prefix not in first.added]
     if differences:
         raise InputError(f"{path} is of another render: it has {'; '.join(differences[:3])}. {_ADVICE}")
-    if not settings.time_limit_s and first.metadata["samples"] < settings.samples:
+    if not (settings.time_limit_s or settings.noise_target) and first.metadata["samples"] < settings.samples:
         warn(f"frames are kept that have {first.metadata['samples']} samples, and not {settings.samples}")
     if first.metadata["seed"] != settings.seed:
         warn(f"frames are kept that have the seed {first.metadata['seed']}, and not {settings.seed}")

@@ -49,6 +49,8 @@ def settings_of_scene(scene: Any, **overrides: Any) -> Settings:
     values = _values(scene.tof_restir, Settings)
     if not values["threads"] and scene.render.threads_mode == "FIXED":
         values["threads"] = scene.render.threads
+    # The panel hides it then.
+    values["detect_denoised"] &= overrides.get("denoise", values["denoise"])
     return Settings(**values | overrides)
 
 

@@ -99,11 +99,10 @@ class Detector(Kind):
         """Readings, for these mean numbers of electrons."""
         raise NotImplementedError
 
-    def detect(self, radiance: Floats, random: np.random.Generator, ambient: Floats | None = None) -> Floats:
-        """It works row by row, to need little more memory than its result."""
+    def detect(self, radiance: Floats, random: np.random.Generator | None, ambient: Floats | None = None) -> Floats:
+        """Without `random`, the readings' mean. It works row by row, to need little more memory than its result."""
         result = np.empty_like(radiance)
         for row in range(radiance.shape[1]):
-            result[:, row] = self.draw(
-                self.mean_electrons(radiance[:, row], 0.0 if ambient is None else ambient[row]), random
-            )
+            mean = self.mean_electrons(radiance[:, row], 0.0 if ambient is None else ambient[row])
+            result[:, row] = self.draw(mean, random) if random else self.expected(mean)
         return result
