@@ -36,6 +36,7 @@ test-slow: $(VENV)/.has-test
 # What needs PyTorch or y-tal. They are large, and y-tal pins old packages, so they get an environment of their own.
 test-extras:
 	$(MAKE) $(VENV)-extras/.has-test-extras VENV=$(VENV)-extras
+	$(VENV)-extras/bin/python -m pip install -q --no-deps ouster-sdk==1.0.1  # it pins a rosbags that writes no MCAP
 	$(VENV)-extras/bin/python -m pytest tests/extras $(ARGS)
 
 # Installs the Linux zip into an empty profile of a real Blender. That Blender's Python needs pytest.

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .tof_restir_addon.sensor.lens_files import with_lens
     from .tof_restir_addon.sensor.model import Sensor
     from .tof_restir_addon.sensor.presets import load_sensor, save_sensor
+    from .tof_restir_addon.sensor.scan_files import with_scan
     from .tof_restir_addon.simulation import Simulation
 
 __version__ = "0.2.0"
@@ -40,6 +41,7 @@ __all__ = [
     "save_sensor",
     "unregister",
     "with_lens",
+    "with_scan",
     "write_ply",
     "write_tal",
 ]
@@ -54,6 +56,7 @@ _HOMES = {
     "render.settings": ("Settings",),
     "simulation": ("Simulation",),
     "sensor.lens_files": ("with_lens",),
+    "sensor.scan_files": ("with_scan",),
     "sensor.model": ("Sensor",),
     "sensor.presets": ("load_sensor", "save_sensor"),
 }

@@ -48,6 +48,8 @@ class Setting:
     item_labels: tuple[str, ...] = ()
     #: A list with a value for each zone, which may be written row by row.
     is_map: bool = False
+    #: A path, which may be relative to the preset or the .blend.
+    is_file: bool = False
 
     def check(self, name: str, value: object) -> object:
         """The value in its canonical type. Raises an InputError that names `name`."""

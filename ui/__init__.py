@@ -14,6 +14,7 @@ from . import (
     preferences,
     preset_menu,
     render_panels,
+    scan_panels,
     sensor_panels,
     stock_panels,
     view3d,
@@ -24,7 +25,7 @@ _CLASSES = [
     cls
     for module in (
         *(operators, advice, display, export, points, preset_menu),
-        *(sensor_panels, render_panels, weather_panel, view3d, inspector, preferences),
+        *(sensor_panels, scan_panels, render_panels, weather_panel, view3d, inspector, preferences),
     )
     for cls in module.CLASSES
 ]

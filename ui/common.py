@@ -7,6 +7,7 @@ import bpy
 
 from ..tof_restir_addon.blender.engine_id import ENGINE_ID
 from ..tof_restir_addon.errors import InputError, TofError
+from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 
 
 class EnginePanel:
@@ -66,3 +67,13 @@ def paragraph(layout: Any, text: str, icon: str = "NONE") -> None:
     for line in textwrap.wrap(text, max(int(((region.width if region else 400) / scale - 60) / 6.2), 16)):
         column.label(text=line, icon=icon)
         icon = "NONE" if icon == "NONE" else "BLANK1"
+
+
+def is_lidar(group: Any) -> bool:
+    """Of a camera's properties, if there are any."""
+    return bool(group and MEASUREMENTS[group.measurement].is_sweep)
+
+
+def in_effect(group: Any, name: str) -> Any:
+    """A camera's property, or the value that its measurement fixes in place of it."""
+    return MEASUREMENTS[group.measurement].fixed_keys.get(name, getattr(group, name))

@@ -1,5 +1,6 @@
 """The preset menu, over TOML files. Blender's own presets are scripts; these are data and never run."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -21,25 +22,38 @@ from .common import CheckedOperator, camera_in
 from .operators import match_lens
 
 _UNREADABLE = "Unreadable"
+_LEAST_SCAN_HEIGHT_PX = 256
 _TOML_ONLY = {"filter_glob": StringProperty(default="*.toml", options={"HIDDEN"})}
 
 
-def _apply(context: Any, sensor: Sensor, camera: Any = None) -> None:
+def _picture_size(sensor: Sensor) -> tuple[int, ...] | None:
+    """A lidar's few rows are repeated, so that its range image can be seen."""
+    if not sensor.measurement_kind.is_sweep:
+        return sensor.resolution
+    columns, beams = sensor.scan_resolution
+    return columns, beams * math.ceil(_LEAST_SCAN_HEIGHT_PX / beams)
+
+
+def give_sensor(context: Any, sensor: Sensor, camera: Any = None) -> None:
     camera = camera or camera_in(context)
     apply_sensor(camera.data, sensor)
     forget_finding(context.scene)
-    if sensor.resolution and camera == context.scene.camera:
+    if (size := _picture_size(sensor)) and camera == context.scene.camera:
         render = context.scene.render
-        (render.resolution_x, render.resolution_y), render.resolution_percentage = sensor.resolution, 100
+        (render.resolution_x, render.resolution_y), render.resolution_percentage = size, 100
+
+
+def _is_fitted(path: Path, sensor: Sensor) -> bool:
+    return presets.is_generic(path) and not sensor.measurement_kind.is_sweep
 
 
 def choose_preset(operator: Any, context: Any, camera: Any, path: Path, fits: bool, matches_lens: bool) -> None:
     """One that is no real device is fitted to the scene. A device's figures, and a user's own, stay as written."""
     sensor = presets.read_preset(path)
-    _apply(context, sensor, camera)
+    give_sensor(context, sensor, camera)
     if matches_lens:
         match_lens(context.scene, camera)
-    if fits and presets.is_generic(path):
+    if fits and _is_fitted(path, sensor):
         from ..tof_restir_addon.blender.engine.placing import suited_to_scene
 
         written = sensor_of(camera.data)
@@ -96,10 +110,11 @@ class PresetOperator(CheckedOperator):
     def description(cls, context: Any, properties: Any) -> str:
         try:
             path = presets.preset_path(properties.preset)
-            text = presets.read_preset(path).description or str(cls.__doc__)
+            sensor = presets.read_preset(path)
         except InputError as error:
             return str(error)
-        return f"{text}\nChoosing it fits it to the scene" if presets.is_generic(path) else text
+        text = sensor.description or str(cls.__doc__)
+        return f"{text}\nChoosing it fits it to the scene" if _is_fitted(path, sensor) else text
 
 
 class TOF_RESTIR_OT_apply_preset(PresetOperator, bpy.types.Operator):
@@ -176,8 +191,10 @@ class TOF_RESTIR_OT_import_preset(CheckedOperator, bpy.types.Operator, ImportHel
     def run(self, context: Any) -> None:
         source = Path(bpy.path.abspath(self.filepath))
         sensor = presets.read_preset(source)
-        _apply(context, sensor)
-        presets.keep_copy(source)
+        if sensor.pattern_file:  # which the preset may name relative to its own folder
+            sensor = replace(sensor, pattern_file=str(presets.keep_pattern(Path(sensor.pattern_file))))
+        give_sensor(context, sensor)
+        presets.keep_copy(source, sensor if sensor.pattern_file else None)
 
 
 class TOF_RESTIR_OT_import_lens(CheckedOperator, bpy.types.Operator, ImportHelper):
@@ -195,7 +212,7 @@ class TOF_RESTIR_OT_import_lens(CheckedOperator, bpy.types.Operator, ImportHelpe
 
         camera = camera_in(context).data
         follows = camera.tof_restir.fit_window
-        _apply(context, with_lens(sensor_of(camera), bpy.path.abspath(self.filepath)))
+        give_sensor(context, with_lens(sensor_of(camera), bpy.path.abspath(self.filepath)))
         camera.tof_restir.fit_window = follows
 
 

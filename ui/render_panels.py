@@ -10,7 +10,7 @@ from ..tof_restir_addon.sensor.detectors import DETECTORS
 from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 from ..tof_restir_addon.sensor.sources import SOURCES
 from .advice import draw_finding
-from .common import EnginePanel, paragraph
+from .common import EnginePanel, is_lidar, paragraph
 from .display import draw_display
 
 
@@ -56,7 +56,7 @@ def method_notes(scene: Any) -> list[str]:
     asks_for_reuse = "on" in (settings.temporal, settings.spatial_reuse) or settings.bin_reuse
     if sensor and is_default and not asks_for_reuse:
         kind = MEASUREMENTS[sensor.measurement]
-        if not (kind.is_doppler or SOURCES[sensor.source].is_scan):
+        if not (kind.is_doppler or kind.is_sweep or SOURCES[sensor.source].is_scan):
             exception = ", or ToF ReSTIR for the narrowest gates" if kind.is_timed and not kind.is_histogram else ""
             notes.append(f"Automatic is bidirectional path tracing without reuse{exception}")
     if algorithm := last_render.algorithms.get(scene.name):
@@ -81,7 +81,7 @@ class TOF_RESTIR_PT_sampling(EnginePanel, bpy.types.Panel):
             ("samples", "time_limit_s", "seed"),
             _noise_settings(context.scene),
             ("max_bounces", "indirect_only", "caustics"),
-            ("method", *reuse),
+            ("method", *reuse) * (not is_lidar(_sensor_group(context.scene))),
         )
         for line in method_notes(context.scene):
             paragraph(layout, line, "INFO")
@@ -98,6 +98,11 @@ class TOF_RESTIR_PT_advanced(EnginePanel, bpy.types.Panel):
         is_histogram = bool(sensor and MEASUREMENTS[sensor.measurement].is_histogram)
         reuses, shrinks = settings.method != "path", settings.init == "shrink"
         paragraph(layout, "A value of 0 is chosen automatically")
+        if is_lidar(sensor):
+            _draw(
+                layout, settings, ("shutter_steps",), ("blind_range_m",) * settings.caustics, ("ray_tracer", "threads")
+            )
+            return
         _draw(
             layout,
             settings,

@@ -6,7 +6,7 @@ import bpy
 
 from ..tof_restir_addon.blender.properties.groups import more_values, use_flag
 from ..tof_restir_addon.blender.properties.values import fits_window, sensor_of
-from ..tof_restir_addon.declared import ANY_LENGTH
+from ..tof_restir_addon.declared import ANY_LENGTH, Setting
 from ..tof_restir_addon.errors import InputError
 from ..tof_restir_addon.sensor.detectors import DETECTORS
 from ..tof_restir_addon.sensor.meaning import output_summary, window_meaning
@@ -15,7 +15,7 @@ from ..tof_restir_addon.sensor.model import SENSOR_SETTINGS, Sensor, applying
 from ..tof_restir_addon.sensor.preset_format import in_nanoseconds
 from ..tof_restir_addon.sensor.sources import SOURCES
 from .advice import draw_finding
-from .common import EnginePanel, paragraph
+from .common import EnginePanel, in_effect, is_lidar, paragraph
 from .display import draw_display
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 4
@@ -27,11 +27,15 @@ _NEEDS = {
     "profile_order": ("use_profile_deg",),
     "pulse_step_m": ("use_pulse_table",),
     "gate_step_m": ("use_gate_table",),
+    "threshold_reflectance": ("threshold_range_m",),
+    "threshold_snr": ("threshold_range_m",),
+    "waveform_start_m": ("waveform_bins",),
+    "waveform_step_m": ("waveform_bins",),
     "zones": ("use_zone_gains", "use_zone_offsets_m", "use_zone_bin_widths_m", "crosstalk"),
 }
 
 
-def _draw_setting(layout: Any, group: Any, name: str) -> None:
+def draw_setting(layout: Any, group: Any, name: str) -> None:
     declaration = SENSOR_SETTINGS[name]
     shown = in_nanoseconds(name) if declaration.is_path_length and group.length_unit == "ns" else name
     if declaration.optional:
@@ -70,27 +74,34 @@ def _draw_setting(layout: Any, group: Any, name: str) -> None:
             button.step = getattr(group, name.replace("center", "width")) if name.startswith("center") else 20.0
 
 
+def _open_settings(group: Any) -> dict[str, Setting]:
+    """Those that apply, less what the measurement fixes and the lens that a lidar does not have."""
+    fixed, has_lens = MEASUREMENTS[group.measurement].fixed_keys, not is_lidar(group)
+    settings = applying(in_effect(group, "source"), group.measurement, in_effect(group, "detector"))
+    return {name: item for name, item in settings.items() if name not in fixed and (has_lens or item.table != "camera")}
+
+
 def _draw_table(layout: Any, group: Any, table: str, without: tuple[str, ...] = ()) -> None:
     """The settings of a preset's table that apply."""
-    for name, declaration in applying(group.source, group.measurement, group.detector).items():
+    for name, declaration in _open_settings(group).items():
         if declaration.table == table and not declaration.panel and name not in without:
-            _draw_setting(layout, group, name)
+            draw_setting(layout, group, name)
 
 
 def _settings_in(panel: str, group: Any) -> list[str]:
     return [
         name
-        for name, declaration in applying(group.source, group.measurement, group.detector).items()
+        for name, declaration in _open_settings(group).items()
         if declaration.panel == panel and (name not in _NEEDS or any(getattr(group, other) for other in _NEEDS[name]))
     ]
 
 
-class _CameraPanel(EnginePanel):
+class CameraPanel(EnginePanel):
     bl_context = "data"
     subject = "camera"
 
 
-class TOF_RESTIR_PT_sensor(_CameraPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_sensor(CameraPanel, bpy.types.Panel):
     bl_label = "ToF Sensor"
 
     def draw_header_preset(self, context: Any) -> None:
@@ -139,7 +150,7 @@ class TOF_RESTIR_PT_sensor(_CameraPanel, bpy.types.Panel):
         paragraph(layout, output_summary(sensor, sensor.resolution or output_resolution(scene)), "FILE_IMAGE")
 
 
-class TOF_RESTIR_PT_source(_CameraPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_source(CameraPanel, bpy.types.Panel):
     bl_label = "Source"
     bl_parent_id = "TOF_RESTIR_PT_sensor"
 
@@ -149,10 +160,17 @@ class TOF_RESTIR_PT_source(_CameraPanel, bpy.types.Panel):
         if not MEASUREMENTS[group.measurement].is_doppler:
             layout.prop(group, "wavelength_nm")
         layout.prop(group, "channel")
-        layout.prop(group, "scene_ambient")
+        if "scene_ambient" in _open_settings(group):
+            layout.prop(group, "scene_ambient")
 
 
-class TOF_RESTIR_PT_detector(_CameraPanel, bpy.types.Panel):
+class _ImagerPanel(CameraPanel):
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return super().poll(context) and not is_lidar(context.camera.tof_restir)
+
+
+class TOF_RESTIR_PT_detector(_ImagerPanel, bpy.types.Panel):
     bl_label = "Detector"
     bl_parent_id = "TOF_RESTIR_PT_sensor"
 
@@ -162,7 +180,7 @@ class TOF_RESTIR_PT_detector(_CameraPanel, bpy.types.Panel):
         _draw_table(self.split_layout(), group, "detector", unused)
 
 
-class TOF_RESTIR_PT_optics(_CameraPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_optics(_ImagerPanel, bpy.types.Panel):
     bl_label = "Resolution and Field of View"
     bl_parent_id = "TOF_RESTIR_PT_sensor"
     bl_options = {"DEFAULT_CLOSED"}
@@ -174,7 +192,7 @@ class TOF_RESTIR_PT_optics(_CameraPanel, bpy.types.Panel):
             self.layout.operator("tof_restir.match_lens")
 
 
-class _DetailPanel(_CameraPanel):
+class DetailPanel(CameraPanel):
     """The settings that name this panel, where any of them applies."""
 
     bl_parent_id = "TOF_RESTIR_PT_sensor"
@@ -188,30 +206,30 @@ class _DetailPanel(_CameraPanel):
     def draw(self, context: Any) -> None:
         layout, group = self.split_layout(), context.camera.tof_restir
         for name in _settings_in(self.holds, group):
-            _draw_setting(layout, group, name)
+            draw_setting(layout, group, name)
 
 
-class TOF_RESTIR_PT_profile(_DetailPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_profile(DetailPanel, bpy.types.Panel):
     bl_label, bl_parent_id, holds = "Profile", "TOF_RESTIR_PT_source", "profile"
 
 
-class TOF_RESTIR_PT_lens(_DetailPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_lens(DetailPanel, bpy.types.Panel):
     bl_label, holds = "Calibrated Lens", "lens"
 
     def draw(self, context: Any) -> None:
         self.layout.operator("tof_restir.import_lens", icon="IMPORT")
-        _DetailPanel.draw(self, context)
+        DetailPanel.draw(self, context)
 
 
-class TOF_RESTIR_PT_timing(_DetailPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_timing(DetailPanel, bpy.types.Panel):
     bl_label, holds = "Timing", "timing"
 
 
-class TOF_RESTIR_PT_pulse(_DetailPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_pulse(DetailPanel, bpy.types.Panel):
     bl_label, holds = "Shape in Time", "pulse"
 
 
-class TOF_RESTIR_PT_zones(_DetailPanel, bpy.types.Panel):
+class TOF_RESTIR_PT_zones(DetailPanel, bpy.types.Panel):
     bl_label, holds = "Zones", "zones"
 
 
@@ -232,8 +250,8 @@ class TOF_RESTIR_PT_light(EnginePanel, bpy.types.Panel):
             elif light.type != "SUN":
                 layout.prop(light.tof_restir, "use_radius")
         sensor = camera.data.tof_restir if camera and camera.type == "CAMERA" else None
-        role = "Ambient light only" if sensor and sensor.scene_ambient else "Unused"
-        if sensor and not SOURCES[sensor.source].uses_scene_lights:
+        role = "Ambient light only" if sensor and in_effect(sensor, "scene_ambient") else "Unused"
+        if sensor and not SOURCES[in_effect(sensor, "source")].uses_scene_lights:
             paragraph(layout, f"{role}: the sensor has its own source", "INFO")
         elif light.type == "SUN" and not light.tof_restir.is_laser:
             paragraph(layout, f"{role}: sunlight has no path length", "INFO")

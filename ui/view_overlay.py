@@ -1,13 +1,12 @@
 """What is drawn over the 3D view: sensors' outlines, the live point cloud, and why a picture is of no use."""
 
-from functools import cache
 from typing import Any
 
 import bpy
 import gpu
-import numpy as np
 from gpu_extras.batch import batch_for_shader
 
+from ..tof_restir_addon.blender.engine.point_drawing import PointDrawing
 from ..tof_restir_addon.blender.engine.sensor_view import outlines, sensor_camera
 from ..tof_restir_addon.blender.export.exporter import unit_in_metres
 from ..tof_restir_addon.blender.properties.values import sensor_of
@@ -19,9 +18,7 @@ from .plot import draw_notice, free_part
 _FRUSTUM, _SOURCE = (0.3, 0.75, 1.0, 0.9), (1.0, 0.3, 0.25, 0.9)
 # In the camera's Display Size.
 _LENGTH = 2.5
-_FEW_POINTS = 4096
-#: The points that were last drawn, and their batch.
-_drawn: list[Any] = [None, None]
+_CLOUD = PointDrawing(gamma=2.2)
 
 
 def _draw_outline(context: Any, obj: Any, unit_m: float) -> None:
@@ -40,27 +37,6 @@ def _draw_outline(context: Any, obj: Any, unit_m: float) -> None:
             batch_for_shader(shader, "LINES", {"pos": lines.tolist()}).draw(shader)
 
 
-@cache
-def _point_shader() -> Any:
-    try:
-        return gpu.shader.from_builtin("POINT_FLAT_COLOR")
-    except ValueError:  # before Blender 4.5
-        return gpu.shader.from_builtin("FLAT_COLOR")
-
-
-def _draw_points(context: Any, shown: Any) -> None:
-    """Through everything, as multipath puts points behind their walls."""
-    (places, colors), shader = shown, _point_shader()
-    if _drawn[0] is not shown:
-        display = np.ascontiguousarray(colors ** np.float32(1 / 2.2))
-        _drawn[:] = shown, batch_for_shader(shader, "POINTS", {"pos": places, "color": display})
-    gpu.state.depth_test_set("NONE")
-    gpu.state.point_size_set((6 if len(places) < _FEW_POINTS else 2) * context.preferences.system.ui_scale)
-    shader.bind()
-    _drawn[1].draw(shader)
-    gpu.state.point_size_set(1)
-
-
 def draw_in_space(context: Any) -> None:
     scene, unit_m = context.scene, unit_in_metres(context.scene)
     looked_through = context.space_data.camera if context.region_data.view_perspective == "CAMERA" else None
@@ -72,8 +48,8 @@ def draw_in_space(context: Any) -> None:
             for obj in {scene.camera, context.view_layer.objects.active} - {None, looked_through}:
                 if obj.type == "CAMERA" and obj.visible_get():
                     _draw_outline(context, obj, unit_m)
-        if points.cloud and (shown := points.cloud.shown.points) and len(shown[0]):
-            _draw_points(context, shown)
+        if points.cloud:
+            _CLOUD.draw(context, points.cloud.shown.points)
         gpu.state.depth_test_set("NONE")
         gpu.state.blend_set("NONE")
 

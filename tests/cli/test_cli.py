@@ -113,6 +113,7 @@ def test_no_overwrite_resumes(tmp_path, capsys):
 def test_every_shipped_preset_is_listed_and_renders(tmp_path, name, capsys):
     assert main(["presets"]) == 0
     assert re.search(rf"^{name} ", capsys.readouterr().out, re.MULTILINE)
+    size = ("--set", "columns=45") if tof_restir.load_sensor(name).applies("columns") else ("--resolution", "8x8")
     assert (
         main(
             [
@@ -120,8 +121,7 @@ def test_every_shipped_preset_is_listed_and_renders(tmp_path, name, capsys):
                 str(DATA / "cornell_doppler.blend"),
                 "--sensor",
                 name,
-                "--resolution",
-                "8x8",
+                *size,
                 "--samples",
                 "8",
                 "--output",

@@ -38,6 +38,8 @@ def factory(scene, tmp_path, monkeypatch):
 
 def small(sensor, side=48):
     """A scan keeps its pixels, on which its signal depends."""
+    if sensor.measurement_kind.is_sweep:
+        return replace(sensor, columns=max(1500 // sensor.beam_count, side))
     width, height = sensor.resolution or (side, side * 9 // 16)
     shrink = 1 if sensor.source_kind.is_scan and width * height < 10_000 else max(width, height, side) / side
     return replace(sensor, resolution=(round(width / shrink), round(height / shrink)))
@@ -52,7 +54,7 @@ def test_every_preset_gives_a_picture_that_makes_sense_or_names_the_cause(build_
     if name not in GENERIC and sensor.measurement_kind.placed_keys():
         assert (*sensor.centers, sensor.width) == pytest.approx((*load_sensor(name).centers, load_sensor(name).width))
     sensor = small(sensor)
-    frame = Simulation(None, sensor, Settings(samples=64 if max(sensor.resolution) <= 8 else 8)).render()
+    frame = Simulation(None, sensor, Settings(samples=64 if max(sensor.resolution or (9,)) <= 8 else 8)).render()
     if diagnosis := frame.metadata.get("diagnosis"):
         assert diagnosis["message"] in frame.metadata["warnings"]
         causes = ("nothing_moves",) if name in GENERIC else ("window", "out_of_range", "wrapped", "noise", "saturated")

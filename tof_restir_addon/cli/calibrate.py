@@ -1,4 +1,4 @@
-"""Fit a preset to a real sensor's captures of known scenes, or give it a calibrated lens."""
+"""Fit a preset to a real sensor's captures of known scenes, or give it a calibrated lens or a lidar's own beams."""
 
 import argparse
 import sys
@@ -22,7 +22,9 @@ EXAMPLES = """examples:
   captures of a scene whose camera has their poses as its frames:
     tof-restir calibrate kinect_v2 raw.npz --scene lab.blend --lens ir_camera.yaml --output my_kinect.toml
   only a lens from OpenCV or ROS:
-    tof-restir calibrate kinect_v2 --lens ir_camera.yaml --output my_kinect.toml"""
+    tof-restir calibrate kinect_v2 --lens ir_camera.yaml --output my_kinect.toml
+  a lidar's own beams:
+    tof-restir calibrate hesai_xt32 --scan angles.csv --scan firing_times.csv --output my_xt32.toml"""
 
 
 class _Printer(Monitor):
@@ -45,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", type=Path, required=True, metavar="FILE.toml", help="the new preset")
     add("--scene", type=Path, metavar="SCENE.blend", help="what the captures saw")
     add("--lens", type=Path, metavar="FILE", help="a camera calibration of OpenCV or ROS, which is kept as it is")
+    add("--scan", type=Path, action="append", metavar="FILE", help="a calibration of Velodyne, Ouster, Hesai or Livox")
     add("--plot", type=Path, metavar="FILE.png", help="real beside simulated; by default next to the new preset")
     add("--device", choices=("auto", "cpu", "cuda"), default="auto", help="what does the rendering")
 
@@ -82,8 +85,8 @@ def _fitted(sensor: Sensor, options: argparse.Namespace) -> Sensor:
 
 
 def run(options: argparse.Namespace) -> int:
-    if not options.captures and (not options.lens or options.scene or options.plot):
-        raise InputError("give a file of captures, or --lens alone")
+    if not options.captures and (not (options.lens or options.scan) or options.scene or options.plot):
+        raise InputError("give a file of captures, or --lens or --scan alone")
     if options.output.suffix.lower() != ".toml":
         raise InputError(f"--output must end in .toml, not '{options.output.name}'")
     sensor = load_sensor(options.sensor)
@@ -92,6 +95,10 @@ def run(options: argparse.Namespace) -> int:
         from ..sensor.lens_files import with_lens
 
         sensor = with_lens(sensor, options.lens)
+    if options.scan:
+        from ..sensor.scan_files import with_scan
+
+        sensor = with_scan(sensor, *options.scan)
     save_sensor(_fitted(sensor, options) if options.captures else sensor, options.output)
     print(f"wrote {options.output}")
     return 0

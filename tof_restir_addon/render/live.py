@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import RenderCancelledError, TofError
+from ..frame.colors import colored
 from ..frame.display import Legend, displays_of, legend_of, range_picture, sensed_range
 from ..frame.model import Frame
+from ..io.clouds.cloud import cloud_of
 from ..io.clouds.points import points_at
 from ..scene.model import Scene
 from ..sensor.model import Sensor
@@ -32,7 +34,9 @@ _QUICK_SAMPLES = 4
 
 
 def shrunk_size(size: tuple[int, int], sensor: Sensor, factor: float = 1.0) -> tuple[int, int]:
-    """No larger than a quick picture, or than that many of them."""
+    """No larger than a quick picture, or than that many of them. A lidar's pulses are what they are."""
+    if sensor.measurement_kind.is_sweep:
+        return size
     cells = _QUICK_CELLS / sensor.window_count / (_DETECTOR_COST if sensor.detector_kind.noise else 1)
     scale = min(math.sqrt(factor * min(_QUICK_PIXELS, cells) / math.prod(size)), 1.0)
     return max(int(size[0] * scale), 1), max(int(size[1] * scale), 1)
@@ -62,12 +66,23 @@ class Shown:
     finding: Finding | None = None
     #: Whether it has been looked at for a finding, which a picture that is still forming has not.
     is_judged: bool = False
-    #: If they were asked for: (n, 3) points in the world, in metres, and their RGBA.
+    #: Of a lidar, or if they were asked for: (n, 3) points in the world, in metres, and their RGBA.
     points: tuple[Floats, Floats] | None = None
+
+
+def _echoes_of(frame: Frame) -> tuple[Floats, Floats]:
+    """Each in its pulse's colour or, if the picture shows ranges, in that of its own."""
+    cloud, legend = cloud_of(frame), legend_of(frame)
+    ranges, rows, columns = (cloud.attributes[name] for name in ("range", "row", "column"))
+    if legend and legend.color_map == "falling":
+        return cloud.world.astype(np.float32), colored(ranges, ranges > 0, legend.color_map, legend.low, legend.high)
+    return cloud.world.astype(np.float32), frame["Combined"][rows, columns]
 
 
 def _points_of(frame: Frame, settings: Settings) -> tuple[Floats, Floats]:
     """At the sensed ranges and in the picture's colours or, if it senses none, at the true ones."""
+    if frame.sensor.measurement_kind.is_sweep:
+        return _echoes_of(frame)
     has_range = "range" in displays_of(frame.sensor)
     ranges = sensed_range(frame, settings.display_noise) if has_range else frame["Range"]
     colors = frame["Combined"] if legend_of(frame) else range_picture("Range", ranges, ranges)[0]
@@ -88,7 +103,7 @@ class LiveRender(Monitor):
         self._is_judged = False
         self._lock = threading.Lock()
         self._waiting: Request | None = None
-        self._is_stopped = self.is_busy = False
+        self._is_stopped = self._is_refining_sweep = self.is_busy = False
         self._next_picture = 0.0
 
     def submit(self, request: Request) -> None:
@@ -102,13 +117,13 @@ class LiveRender(Monitor):
         self._is_stopped = True
 
     def is_cancelled(self) -> bool:
-        return self._is_stopped
+        return self._is_stopped or (self._is_refining_sweep and self.has_enough())
 
     def has_enough(self) -> bool:
         return self._waiting is not None
 
     def progress(self, fraction: float, paths: int, preview: Callable[[], Frame]) -> None:
-        if (start := perf_counter()) >= self._next_picture and not self.has_enough():
+        if (start := perf_counter()) >= self._next_picture and not (self.has_enough() or self._is_refining_sweep):
             self._show(preview(), f"Sample {paths}")
             # Pictures get at most a quarter of the time.
             self._next_picture = start + max(4 * (perf_counter() - start), _SECONDS_BETWEEN_PICTURES)
@@ -116,7 +131,9 @@ class LiveRender(Monitor):
     def _show(self, frame: Frame, status: str) -> None:
         if fault := frame.metadata.get("device_fault"):
             status += f" | On the CPU until Blender is restarted, because {fault}"
-        points = _points_of(frame, self._settings) if self._with_points else None
+        points = (
+            _points_of(frame, self._settings) if self._with_points or frame.sensor.measurement_kind.is_sweep else None
+        )
         used_history = frame.metadata["used_history"]
         self.shown = Shown(
             frame["Combined"], status, used_history, legend_of(frame), self._finding, self._is_judged, points
@@ -148,6 +165,9 @@ class LiveRender(Monitor):
         if settings.init == "auto" and settings.method != "path":
             settings = replace(settings, init="source")
         scene, self._settings, self._finding, self._is_judged = request.scene, settings, None, False
+        if sensor.measurement_kind.is_sweep:
+            self._sweep(scene, sensor, settings)
+            return
         if (size := shrunk_size(scene.camera.resolution, sensor)) != scene.camera.resolution:
             coarse = replace(scene, camera=replace(scene.camera, resolution=size))
             self._refine(
@@ -157,10 +177,22 @@ class LiveRender(Monitor):
                 return
         self._refine(scene, sensor, settings)
 
+    def _sweep(self, scene: Scene, sensor: Sensor, settings: Settings) -> None:
+        """Pulses are finished one by one, so a sweep of single rays is shown until a better one is whole."""
+        self._refine(scene, sensor, replace(settings, samples=1))
+        if settings.samples > 1 and not self.has_enough():
+            self._is_refining_sweep = True
+            try:
+                self._refine(scene, sensor, settings)
+            finally:
+                self._is_refining_sweep = False
+
     def _refine(self, scene: Scene, sensor: Sensor, settings: Settings, is_coarse: bool = False) -> None:
         self._frame += 1
-        self._next_picture = 0.0
-        frame = self._renderer.render(scene, sensor, settings, self._frame, self)
+        # A lidar keeps to its first sweep, or a pattern that never repeats would jump with each picture.
+        is_sweep = sensor.measurement_kind.is_sweep
+        self._next_picture = perf_counter() + _SECONDS_BETWEEN_PICTURES if is_sweep else 0.0
+        frame = self._renderer.render(scene, sensor, settings, 1 if is_sweep else self._frame, self)
         # A scan's signal depends on its pixels' size.
         if not (self.has_enough() or (is_coarse and sensor.source_kind.is_scan)):
             self._finding, self._is_judged = self._diagnosis.examine(scene, sensor, settings, frame), True

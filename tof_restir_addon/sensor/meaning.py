@@ -14,7 +14,9 @@ def window_meaning(sensor: Sensor) -> str:
 
 
 def output_summary(sensor: Sensor, resolution: tuple[int, ...]) -> str:
-    width, height = resolution
-    channels = sensor.plane_count + _OTHER_CHANNELS + bool(sensor.scene_ambient)
+    kind = sensor.measurement_kind
+    width, height = sensor.scan_resolution if kind.is_sweep else resolution
+    own = sum(map(len, kind.own_passes().values()))
+    channels = sensor.plane_count + _OTHER_CHANNELS + bool(sensor.scene_ambient) + own
     size = readable_size(max(4 * width * height * channels, _LEAST_BYTES))
     return f"{width} x {height} x {sensor.window_count}, up to {size} a frame"

@@ -1,5 +1,6 @@
 """Preset files: finding, reading and writing them."""
 
+import hashlib
 import itertools
 import os
 import re
@@ -9,13 +10,13 @@ from pathlib import Path
 
 import tomli_w
 
-from ..declared import suggestion
+from ..declared import suggestion, with_values
 from ..errors import InputError
 from ..system.atomic import replacing
 from ..system.folders import SHIPPED_PRESETS, user_preset_folder
 from ..system.text import read_text
 from .meaning import window_meaning
-from .model import Sensor
+from .model import SENSOR_SETTINGS, Sensor
 from .preset_format import sensor_from_tables, sensor_to_tables
 
 #: The shipped presets that are no real device, each with its line in the menu. Blender fits these to the scene.
@@ -28,6 +29,7 @@ GENERIC = {
     "gated": "one slice of depth",
     "gated_laser": "a 100 ps gate that sweeps",
     "gated_slices": "overlapping gates",
+    "lidar": "32 thin beams, no noise",
     "transient": "128 bins in each pixel",
 }
 MAX_PRESET_BYTES = 1 << 20
@@ -51,11 +53,17 @@ def _check_limits(text: str) -> None:
                 raise InputError(f"line {number} nests lists or tables more than {MAX_DEPTH} deep")
 
 
+def _with_whole_paths(sensor: Sensor, folder: Path) -> Sensor:
+    files = {name: getattr(sensor, name) for name, declaration in SENSOR_SETTINGS.items() if declaration.is_file}
+    whole = {name: str((folder / os.path.expanduser(file)).absolute()) for name, file in files.items() if file}  # noqa: PTH111
+    return with_values(sensor, **whole)
+
+
 def read_preset(path: Path) -> Sensor:
     try:
         text = read_text(path, MAX_PRESET_BYTES)
         _check_limits(text)
-        return sensor_from_tables(tomllib.loads(unicodedata.normalize("NFC", text)))
+        return _with_whole_paths(sensor_from_tables(tomllib.loads(unicodedata.normalize("NFC", text))), path.parent)
     except OSError as error:
         raise InputError(f"cannot read the preset {path}: {error.strerror}") from error
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -103,6 +111,8 @@ def preset_line(path: Path, sensor: Sensor) -> str:
     """A few words that tell it from others of its kind."""
     if is_generic(path):
         return GENERIC[path.stem]
+    if sensor.measurement_kind.is_sweep:
+        return "{} x {}, at {:g} Hz".format(*sensor.scan_resolution, sensor.rate_hz)
     size = "{} x {}".format(*sensor.resolution) if sensor.resolution else ""
     meaning = window_meaning(sensor).partition(",")[0]
     brief = re.sub(r"\d+\.\d+", lambda number: f"{float(f'{float(number[0]):.3g}'):g}", meaning)
@@ -119,13 +129,27 @@ def user_preset_path(name: str) -> Path:
     return user_preset_folder() / f"{stem}.toml"
 
 
-def keep_copy(source: Path) -> Path:
-    """Copies a file, comments and all, among the user's presets. It never replaces one that differs."""
-    data = source.read_bytes()
+def keep_copy(source: Path, changed: Sensor | None = None) -> Path:
+    """Copies a file among the user's presets, comments and all unless changed. It never replaces one that differs."""
+    data = tomli_w.dumps(sensor_to_tables(changed)).encode() if changed else source.read_bytes()
     for number in itertools.count(1):
         path = user_preset_path(source.stem if number == 1 else f"{source.stem[:70]} {number}")
         if not path.exists() or path.read_bytes() == data:
             break
     with replacing(path) as temporary:
         temporary.write_bytes(data)
+    return path
+
+
+def keep_pattern(source: Path) -> Path:
+    """Copies a recorded pattern beside the user's presets, under a name that its contents decide."""
+    try:
+        data = source.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the pattern_file {source}: {error.strerror}") from error
+    mark = f"-{hashlib.sha256(data).hexdigest()[:8]}"
+    path = user_preset_folder() / "patterns" / f"{source.stem.removesuffix(mark)[:80]}{mark}.csv"
+    if not path.exists():
+        with replacing(path) as temporary:
+            temporary.write_bytes(data)
     return path

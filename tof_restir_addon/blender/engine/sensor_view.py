@@ -12,6 +12,7 @@ from ...scene.assembly import assemble
 from ...scene.model import Camera, Light, Pose
 from ...scene.projection import Distorted, directions_through
 from ...sensor.model import Sensor
+from ...sensor.scan.pulses import pulses_of
 from ..export.camera import export_lens, without_scale
 from ..export.exporter import unit_in_metres
 from ..export.poses import as_rows
@@ -22,6 +23,9 @@ _MOST_COST, _SHRUNK_COST = 20.0, 4.0
 _EDGE_STEPS = 16
 # In lengths of the frustum.
 _BEAM_LENGTH = 20.0
+_ROW_PX, _LEAST_STRIP_PX = 4, 16
+# A pattern that never repeats is drawn for so many pulses.
+_TRACED_PULSES = 1500
 
 
 def sensor_camera(scene: Any, obj: Any, sensor: Sensor) -> Camera:
@@ -56,9 +60,15 @@ def picture_place(context: Any, camera: Camera) -> tuple[float, float, float, fl
     return float(low[0]), float(low[1]), float(high[0]), float(high[1])
 
 
+def strip_place(context: Any, sensor: Sensor, bottom: float) -> tuple[float, float, float, float]:
+    """The same for a lidar's range image, which runs across the view with its rows stretched."""
+    width, height = context.region.width, context.region.height
+    return 0, bottom, width, bottom + min(max(_ROW_PX * sensor.beam_count, _LEAST_STRIP_PX), height / 6)
+
+
 def focal_length_for(scene: Any, obj: Any, sensor: Sensor) -> float | None:
     """With which Blender's own frame would just hold the view of a sensor that has a flat lens of its own."""
-    if not (sensor.fov_deg or sensor.intrinsics):
+    if sensor.measurement_kind.is_sweep or not (sensor.fov_deg or sensor.intrinsics):
         return None
     camera, data, render = sensor_camera(scene, obj, sensor), obj.data, scene.render
     if not isinstance(camera.projection, Distorted | None):
@@ -70,14 +80,17 @@ def focal_length_for(scene: Any, obj: Any, sensor: Sensor) -> float | None:
     return float(film / (2 * fitted * max(max(left, right) / width, max(bottom, top) / height)))
 
 
+def _in_world(pose: Pose, points: Array) -> Array:
+    return np.asarray(points.reshape(-1, 3) @ pose.to_world[:, :3].T + pose.position)
+
+
 def _lines(pose: Pose, starts: Array, ring: Array) -> Array:
     """Pairs of points in the world: around a ring, and from `starts` to four places on it."""
     corners = slice(None, None, len(ring) // 4)
     pairs = np.concatenate(
         [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1), np.stack([starts[corners], ring[corners]], axis=1)]
     )
-    seen = pairs[np.isfinite(pairs).all(axis=(1, 2))].reshape(-1, 3)
-    return np.asarray(seen @ pose.to_world[:, :3].T + pose.position)
+    return _in_world(pose, pairs[np.isfinite(pairs).all(axis=(1, 2))])
 
 
 def _frustum_lines(camera: Camera, length_m: float) -> Array:
@@ -110,8 +123,24 @@ def _source_lines(light: Light, length_m: float) -> Array:
     return _lines(light.pose, np.zeros_like(ring), length_m * ring)
 
 
+def _scan_lines(pose: Pose, sensor: Sensor, length_m: float) -> tuple[Array, Array]:
+    """The tracks of the highest and the lowest beam, or the start of one that never repeats; and the first pulses."""
+    pulses = pulses_of(sensor)
+    if sensor.pattern == "spinning":
+        pixels = np.ix_([0, -1], np.linspace(0, sensor.columns - 1, 4 * _EDGE_STEPS + 1).astype(int))
+    else:
+        pixels = np.ix_([sensor.beam_count // 2], np.arange(min(sensor.columns, _TRACED_PULSES)))
+    starts = pulses.origin_m[pixels]
+    tracks = starts + length_m * pulses.direction[pixels]
+    first = 0 if sensor.clockwise or sensor.pattern != "spinning" else -1
+    outline, beams = np.stack([tracks[:, :-1], tracks[:, 1:]], axis=2), np.stack([starts, tracks], axis=2)[:, first]
+    return _in_world(pose, outline), _in_world(pose, beams)
+
+
 def outlines(camera: Camera, sensor: Sensor, length_m: float) -> tuple[Array, Array]:
     """The frustum's lines and those of the sensor's own source, as pairs of points in metres."""
+    if sensor.measurement_kind.is_sweep:
+        return _scan_lines(camera.pose, sensor, length_m)
     source = sensor.source_kind
     lights = () if source.uses_scene_lights else source.lights(assemble([], camera))
     return _frustum_lines(camera, length_m), np.concatenate(

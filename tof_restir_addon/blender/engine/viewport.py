@@ -1,4 +1,7 @@
-"""Rendered shading in the 3D viewport: the sensor's own image through the camera, and else the view as its lens."""
+"""Rendered shading in the 3D viewport: the sensor's own image through the camera, and else the view as its lens.
+
+A lidar has no lens, so every view shows its points, over its range image.
+"""
 
 import weakref
 from dataclasses import replace
@@ -20,7 +23,8 @@ from ...sensor.model import Sensor
 from .. import last_render
 from ..export.exporter import Exporter, unit_in_metres
 from ..properties.values import fits_window, sensor_of, settings_of_scene
-from .sensor_view import live_camera, picture_place
+from .point_drawing import PointDrawing
+from .sensor_view import live_camera, picture_place, strip_place
 
 _POLL_SECONDS = 0.05
 # A texture is blurred as it is stretched, so pixels are repeated up to this size first.
@@ -84,7 +88,8 @@ class Viewport:
         self._camera: Any = None
         self._texture: Any = None
         self._legend: Any = None
-        #: The names of the scene and of the camera, while the view is through that.
+        self._points = PointDrawing(gamma=1.0)
+        #: The names of the scene and of the camera, while the picture is that camera's own.
         self._through: tuple[str, str] | None = None
         #: The scene at this frame of the timeline and at the one shown before, which give the velocities.
         self._timeline: list[tuple[float, Scene]] = []
@@ -128,18 +133,29 @@ class Viewport:
                 self._legend = shown.legend and _texture_of(legend_box(shown.legend))
             engine.update_stats("ToF ReSTIR", self._status(shown))
         if self._texture and self._request:
-            left, bottom, right, top = (
-                picture_place(context, self._request.scene.camera)
-                if self._through
-                else (0, 0, context.region.width, context.region.height)
-            )
+            sensor, zoom = self._request.sensor, max(round(context.preferences.system.ui_scale), 1)
+            lowest = zoom * _ROOM_FOR_A_NOTICE_PX
+            if sensor.measurement_kind.is_sweep:
+                self._draw_points(context, shown)
+                left, bottom, right, top = strip_place(context, sensor, lowest + zoom * HEIGHT)
+            elif self._through:
+                left, bottom, right, top = picture_place(context, self._request.scene.camera)
+                lowest = max(int(bottom), lowest)
+            else:
+                left, bottom, right, top = 0, 0, context.region.width, context.region.height
             engine.bind_display_space_shader(depsgraph.scene)
             draw_texture_2d(self._texture, (left, bottom), right - left, top - bottom)
             if self._legend:
-                zoom = max(round(context.preferences.system.ui_scale), 1)
-                corner = int(left + right - zoom * WIDTH) // 2, max(int(bottom), zoom * _ROOM_FOR_A_NOTICE_PX)
+                corner = int(left + right - zoom * WIDTH) // 2, lowest
                 draw_texture_2d(self._legend, corner, zoom * WIDTH, zoom * HEIGHT)
             engine.unbind_display_space_shader()
+
+    def _draw_points(self, context: Any, shown: Shown) -> None:
+        with gpu.matrix.push_pop(), gpu.matrix.push_pop_projection():
+            gpu.matrix.load_projection_matrix(context.region_data.window_matrix)
+            gpu.matrix.load_matrix(context.region_data.view_matrix)
+            gpu.matrix.scale_uniform(1 / unit_in_metres(context.scene))
+            self._points.draw(context, shown.points)
 
     def _submit_changes(self, context: Any, depsgraph: Any) -> None:
         is_camera_view = context.region_data.view_perspective == "CAMERA"
@@ -147,7 +163,11 @@ class Viewport:
         owner = owner.evaluated_get(depsgraph) if owner and owner.type == "CAMERA" else None
         data, settings = owner and owner.data, settings_of_scene(depsgraph.scene_eval)
         sensor = (sensor_of(data) if data else Sensor()).at_frame(depsgraph.scene.frame_current)
-        self._through = (depsgraph.scene.name, owner.name) if owner and is_camera_view else None
+        self._through = (
+            (depsgraph.scene.name, owner.name)
+            if owner and (is_camera_view or sensor.measurement_kind.is_sweep)
+            else None
+        )
         quick, last = live_sensor(sensor, settings), self._request
         camera = live_camera(depsgraph.scene_eval, owner, quick) if self._through else view_camera(context, quick)
         if last and not self._is_stale and last.sensor == sensor:

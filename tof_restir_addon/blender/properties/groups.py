@@ -28,7 +28,9 @@ PASS_FLAGS = {
     "use_normal": ("Normal", "Normal", "The surface's direction in world space"),
     "use_radial_velocity": ("RadialVelocity", "Radial Velocity", "The true speed towards the camera, in m/s"),
 }
+_MAY_BE_RELATIVE = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 _UNITS = {
+    "_mrad": "mrad",
     "_m": "m",
     "_ns": "ns",
     "_mhz": "MHz",
@@ -86,6 +88,8 @@ def _property(name: str, declaration: Setting, default: Any, **extra: Any) -> An
     if declaration.choices:
         items = [(key, *texts, index) for index, (key, texts) in enumerate(declaration.choices.items())]
         return props.EnumProperty(items=items, **common)
+    if declaration.is_file:
+        return props.StringProperty(subtype="FILE_PATH", options=_MAY_BE_RELATIVE, **common)
     if declaration.kind in (str, bool):
         return (props.StringProperty if declaration.kind is str else props.BoolProperty)(**common)
     if declaration.size > 0:
@@ -170,7 +174,7 @@ _GROUPS = {
                 name="EXR Folder",
                 subtype="DIR_PATH",
                 description="Where the lossless EXR of each frame goes. Empty is the folder of Blender's own output",
-                options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
+                options=_MAY_BE_RELATIVE,
             ),
         },
     ),

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ...declared import ANY_LENGTH, settings_of
@@ -27,6 +28,8 @@ def _values(group: Any, owner: type) -> dict[str, Any]:
             continue
         if declaration.size == ANY_LENGTH:
             value = [value, *(getattr(item, name) for item in getattr(group, more_values(name)))]
+        elif declaration.is_file:
+            value = bpy.path.abspath(value, library=group.id_data.library)
         values[name] = tuple(map(_typed, value)) if declaration.size else _typed(value)
     return values
 

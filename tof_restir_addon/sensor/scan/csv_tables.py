@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,39 +11,66 @@ from ...arrays import Array
 from ...errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-#: Typographic minus signs, spaces that do not break, and what may stand around a number.
-_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\ufeff": None, '"': None, "'": None, "°": None})
+#: A comment, unless it is a spreadsheet's error such as #N/A; empty cells; or the SHA-256 that ends some Hesai files.
+_NO_ROW = re.compile(r'#(?![A-Z/0]+[!?]|N/A).*|([0-9a-f]{64})?[\s,;|"]*')
+_MOST_TITLE_LINES = 30
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """A comma within quotes is a decimal one."""
+    bare = re.sub(r'"([^"]*)"', lambda match: match[1].replace(",", "."), line) if '"' in line else line
+    return [cell.strip() for cell in (bare.split(separator) if separator != " " else bare.split())]
 
 
 @dataclass(frozen=True)
 class Table:
     #: In lower case, with only their letters and digits.
     headings: list[str]
-    #: Of each row, its line's number and its cells.
-    rows: list[tuple[int, list[str]]]
+    separator: str
+    #: All that follow the headings, and the number of the first in the file.
+    lines: list[str]
+    first_line: int
 
-    def find(self, *beginnings: str) -> int | None:
-        return next((index for index, name in enumerate(self.headings) if name.startswith(beginnings)), None)
+    def find(self, pattern: str) -> int | None:
+        return next((index for index, name in enumerate(self.headings) if re.match(pattern, name)), None)
 
-    def numbers(self, column: int) -> Array:
+    def numbers(self, *columns: int) -> Array:
+        """Of shape (columns, rows)."""
+        if len(self.lines) > 1000:
+            with suppress(ValueError):  # the slow way then takes what this cannot, or says where the fault is
+                values = np.loadtxt(self.lines, delimiter=self.separator, ndmin=2).T
+                if len(values) == len(self.headings) and np.isfinite(values).all():
+                    return values[list(columns)]
+        lines = enumerate(self.lines, self.first_line)
+        if not (rows := [self._row(*numbered, columns) for numbered in lines if not _NO_ROW.fullmatch(numbered[1])]):
+            raise InputError("it has no rows under its headings")
+        return np.array(rows).T
+
+    def angles_deg(self, *patterns: str) -> Array:
+        """The columns with these headings, which are in degrees unless they end in rad."""
+        columns = [self.find(pattern) or 0 for pattern in patterns]
+        in_radians = np.array([[bool(re.search("rad(ians?)?$", self.headings[column]))] for column in columns])
+        return np.asarray(self.numbers(*columns) * np.where(in_radians, 180 / math.pi, 1))
+
+    def _row(self, number: int, line: str, columns: tuple[int, ...]) -> list[float]:
+        cells = _cells(line, self.separator)
+        if any(cells[len(self.headings) :]):
+            raise InputError(f"line {number} has more values than there are headings. Are its decimals commas?")
         values = []
-        for line, cells in self.rows:
+        for column in columns:
             cell = cells[column] if column < len(cells) else ""
             if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
-                raise InputError(f"line {line} has '{cell[:40]}' in column {column + 1}, where a number belongs")
+                raise InputError(f"line {number} has '{cell[:40]}' in column {column + 1}, where a number belongs")
             values.append(value)
-        return np.array(values)
+        return values
 
 
-def read_table(text: str) -> Table:
-    """The rows from the first one of numbers on, under the last line before it that has several cells."""
-    lines = [(number, line.strip(" ")) for number, line in enumerate(text.translate(_PLAIN).split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if line.strip(" \t,;|") and not line.startswith("#")]
-    sample = "\n".join(line for _, line in lines[len(lines) // 2 :][:20])
-    separator = next((mark for mark in ";\t|," if mark in sample), None)
-    rows = [(number, [cell.strip() for cell in line.split(separator)]) for number, line in lines]
-    for first, (_, cells) in enumerate(rows):
-        if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1:
-            above = next((cells for _, cells in rows[:first][::-1] if sum(map(bool, cells)) > 1), [])
-            return Table([re.sub("[^a-z0-9]", "", cell.lower()) for cell in above], rows[first:])
-    raise InputError("it has no rows of numbers")
+def find_table(text: str, *patterns: str) -> Table | None:
+    """The one under the first line that has a heading for each of these patterns."""
+    text = text.replace("'", "").replace("°", "")
+    for index, line in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]):
+        separator = next((mark for mark in ";\t|," if mark in line), " ")
+        headings = [re.sub("[^a-z0-9]", "", cell.lower()) for cell in _cells(line, separator)]
+        if all(any(re.match(pattern, name) for name in headings) for pattern in patterns):
+            return Table(headings, separator, text.split("\n")[index + 1 :], index + 2)
+    return None

@@ -34,6 +34,7 @@ class ScanKeys:
         "",
         "File",
         "For `recorded`: a CSV file of azimuths and zenith angles, such as Livox's. The beams take its rows in turn",
+        is_file=True,
         panel="pattern",
     )
     prism_wedges_deg: tuple[float, ...] | None = _list(

@@ -22,13 +22,11 @@ def through_prisms(
 ) -> Array:
     """Directions of shape (3, ...) in camera space, after wedges whose thick sides are all up at the time 0.
 
-    A wedge has one face square to the axis. The first meets the light with its slanted face, and the next ones are
-    turned over in turn, so that a pair has its square faces together.
+    A wedge meets the light with its slanted face, and its other face is square to the axis.
     """
     square = np.array([0.0, 0.0, -1.0]).reshape(3, *[1] * time_s.ndim)
-    for number, (wedge, rate_hz) in enumerate(zip(np.radians(wedges_deg), rates_hz, strict=True)):
-        turn, lean = 2 * np.pi * (rate_hz * time_s % 1), np.sin(wedge) * (-1) ** number
+    for wedge, rate_hz in zip(np.radians(wedges_deg), rates_hz, strict=True):
+        turn, lean = 2 * np.pi * (rate_hz * time_s % 1), np.sin(wedge)
         slanted = np.stack([lean * np.sin(turn), lean * np.cos(turn), np.full(turn.shape, -np.cos(wedge))])
-        first, second = (square, slanted) if number % 2 else (slanted, square)
-        direction = _refracted(_refracted(direction, first, 1 / index), second, index)
+        direction = _refracted(_refracted(direction, slanted, 1 / index), square, index)
     return direction

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from .keys import BEAM_LISTS, ScanKeys
+from .livox import recorded_angles
 from .prisms import through_prisms
 
 _NAMES = [field.name for field in fields(ScanKeys)]
@@ -37,6 +38,14 @@ def _frozen(values: Array, shape: tuple[int, ...], kind: type) -> Array:
     return array
 
 
+def _recorded(keys: ScanKeys, first_column: int) -> Array:
+    """The file starts again at its end. Its beams are ranked by their mean elevation in its first sweep."""
+    angles, (width, height) = recorded_angles(keys.pattern_file), keys.scan_resolution
+    rows = np.arange(width * height).reshape(width, height).T
+    rows = rows[np.argsort(-angles[1, rows % angles.shape[1]].mean(axis=1), kind="stable")]
+    return _direction(*angles[:, (rows + first_column * height) % angles.shape[1]])
+
+
 @lru_cache(maxsize=8)
 def _sweep(keys: ScanKeys, frame_time_s: float) -> Pulses:
     width, height = keys.scan_resolution
@@ -62,11 +71,7 @@ def _sweep(keys: ScanKeys, frame_time_s: float) -> Pulses:
             entering = _direction(np.radians(offset_deg), elevation)
             direction = through_prisms(entering, frame_time_s + time_s, wedges, rates, keys.prism_index)
         else:
-            from .livox import recorded_angles
-
-            angles = recorded_angles(keys.pattern_file)
-            column = round(frame_time_s * keys.rate_hz * width) + np.arange(width)
-            direction = _direction(*angles[:, (column * height + np.arange(height)[:, None]) % angles.shape[1]])
+            direction = _recorded(keys, round(frame_time_s * keys.rate_hz * width))
     return Pulses(
         _frozen(time_s, (height, width), np.float32),
         _frozen(np.stack(np.broadcast_arrays(*origin), axis=-1), (height, width, 3), np.float32),
