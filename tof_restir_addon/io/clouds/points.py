@@ -20,7 +20,7 @@ _IS_RANGE = re.compile(r"(Denoised|Noisy)?(Sensor|Second)?Range|(Return|EchoRang
 
 def is_swept(frame: Frame) -> bool:
     """Whether its pixels are a lidar's pulses, each with its own ray and time."""
-    return "PulseDirection" in frame
+    return frame.sensor.measurement_kind.is_sweep
 
 
 def most_sensed_range(frame: Frame) -> str:

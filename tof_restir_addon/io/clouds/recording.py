@@ -77,7 +77,7 @@ class Recording:
     def _time_of(self, frame: Frame) -> float:
         own = frame.metadata.get("fps")
         if self._fps is None:
-            self._fps = own or (vars(frame.sensor)["rate_hz"] if is_swept(frame) else _USUAL_FPS)
+            self._fps = own or (frame.sensor.rate_hz if is_swept(frame) else _USUAL_FPS)
             if not own and self.length != 1:
                 self.warn(f"the frames do not say their rate, so {self._fps:g} a second is taken. Set fps for another")
         if own and not self.options.fps and not math.isclose(own, self._fps, rel_tol=1e-6):
