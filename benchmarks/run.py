@@ -6,6 +6,7 @@ from pathlib import Path
 import efficiency
 import gpu_model
 import gpu_side
+import lidar
 import optics
 import paper
 import scaling
@@ -25,6 +26,7 @@ PARTS = {
             efficiency.histograms,
             efficiency.automatic,
             optics.optics,
+            lidar.lidar,
             thresholds.thresholds,
         ),
         *(paper.paper, start_up.start_up, scaling.speed, gpu_side.gpu, gpu_model.gpu_model),

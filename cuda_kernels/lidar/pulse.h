@@ -66,14 +66,15 @@ GPU_CALL void add_glint(Signal &signal, BeamWalk &walk)
     const Chain &chain = walk.at.chain;
     const Fan &fan = signal.firing.fan;
     const float widest = fmaxf(job.divergence.x, job.divergence.y);
-    if (length(chain.ray.direction + fan.forward) > 0.1f + 8.0f * widest) return;
+    const Vec3 view = normalize(chain.point.position - fan.origin);
+    if (dot(chain.ray.direction, view) > -0.7f || length(view - fan.forward) > 8.0f * widest + 1e-4f) return;
     const Miss miss = miss_of(chain.ray, fan.origin);
     const Vec2 root = walk.q + miss.step;
     const float squared = square(root.x / job.divergence.x) + square(root.y / job.divergence.y);
     if (!(squared < FARTHEST_SQUARED && miss.reach > 0.0f)) return;
     const Point receiver = free_point(fan.origin, signal.firing.velocity);
-    const PathValues values =
-        chain.values + segment_values({chain.ray.direction, miss.reach}, chain.point, receiver, chain.eta);
+    const PathValues values = chain.values + segment_values(segment_between(chain.point.position, fan.origin),
+                                                            chain.point, receiver, chain.eta);
     if (values.length < job.scene->blind_length) return;
     const float intensity = expf(-0.5f * squared) / (2.0f * PI * job.divergence.x * job.divergence.y);
     const float passed = transmittance(*job.scene, ray_between(chain.point, receiver), RAY_CAMERA);

@@ -1,7 +1,8 @@
 // Light that comes back spread over time, from fog and by diffuse multipath, and the peaks that it makes.
 //
 // Most of it is traced at random, and one bright path must not pass for an echo. So there are two estimates,
-// and a peak counts only as far as it is in both.
+// and a peak counts only as far as it is in both. That errs low, less so with more paths. The waveform itself
+// is their mean.
 #pragma once
 #include "lidar/signal.h"
 
@@ -20,6 +21,7 @@ DEVICE Vec2 halves_at(const Signal &signal, const float *light, uint node)
 }
 
 DEVICE float mean_of(Vec2 halves) { return 0.5f * (halves.x + halves.y); }
+DEVICE float lower_of(Vec2 halves) { return fminf(halves.x, halves.y); }
 
 struct NodeLight {
     Vec2 halves;
@@ -57,34 +59,35 @@ GPU_CALL void brighten_peaks(Signal &signal)
         Peak &peak = signal.peaks[i];
         if (peak.truth.path == ECHO_MEDIUM) continue;
         const float before = peak.range - 4.0f * fmaxf(signal.width_of(peak), signal.job.scattered.step);
-        const float rise = mean_of(scattered_height(signal, peak.range).halves) -
-                           mean_of(scattered_height(signal, before).halves);
+        const float rise = lower_of(scattered_height(signal, peak.range).halves) -
+                           lower_of(scattered_height(signal, before).halves);
         peak.light += fmaxf(rise, 0.0f), peak.height += fmaxf(rise, 0.0f);
     }
 }
 
 // Its place and width are those of the Gaussian through three heights, and its light is its height.
-DEVICE_CALL void add_scattered_peak(Signal &signal, uint node, float least_height, const EchoTruth &axis)
+DEVICE_CALL void add_scattered_peak(Signal &signal, uint node, const EchoTruth &axis)
 {
     constexpr float WIDEST_STEPS = 8.0f;
     const float step = signal.job.scattered.step;
     const NodeLight top = scattered_height(signal, node * step);
-    const float height = mean_of(top.halves);
+    const float height = lower_of(top.halves);
     const float before =
-                    logf(mean_of(scattered_height(signal, (node - 1.0f) * step).halves) / height + 1e-9f),
-                after = logf(mean_of(scattered_height(signal, (node + 1.0f) * step).halves) / height + 1e-9f);
+                    logf(lower_of(scattered_height(signal, (node - 1.0f) * step).halves) / height + 1e-9f),
+                after =
+                    logf(lower_of(scattered_height(signal, (node + 1.0f) * step).halves) / height + 1e-9f);
     const float bend = fmaxf(-before - after, 1.0f / square(WIDEST_STEPS));
     const float range = step * (node + clamp(0.5f * (after - before) / bend, -0.5f, 0.5f));
     for (uint i = 0; i < signal.count; ++i) {
         const Peak &other = signal.peaks[i];
-        if (other.height > 0.25f * least_height &&
+        if (other.height > 0.25f * height &&
             fabsf(other.range - range) < 3.0f * fmaxf(signal.width_of(other), step))
             return;
     }
     const float variance = fmaxf(square(step) / bend - square(signal.job.receiver.pulse_deviation), 0.0f);
     Peak peak = {height, range, variance, height, height, axis, height};
     peak.truth.path = ECHO_MULTIPATH;
-    if (2.0f * top.by_media > height) {
+    if (2.0f * top.by_media > mean_of(top.halves)) {
         const Vec3 relative = signal.firing.velocity - signal.job.scene->media[0].velocity;
         peak.truth = {0.0f, dot(signal.firing.fan.forward, relative), {}, 0, ECHO_MEDIUM};
     }
@@ -110,7 +113,7 @@ GPU_CALL float scan_node(Signal &signal, uint node, NodeScan &scan)
         add_to_waveform(signal, light, node * signal.job.scattered.step, signal.job.receiver.pulse_deviation);
     const Vec2 height = recent[3] + 0.60653f * (recent[2] + recent[4]) + 0.13534f * (recent[1] + recent[5]) +
                         0.01111f * (recent[0] + recent[6]);
-    return fminf(height.x, height.y);
+    return lower_of(height);
 }
 
 // A peak rises to twice the valley before it, and ends where the waveform has fallen to half of it.
@@ -126,7 +129,7 @@ DEVICE_CALL void find_scattered_peaks(Signal &signal, const EchoTruth &axis)
         if (height > fmaxf(scan.top, 2.0f * scan.valley) && node >= 3) {
             scan.top = height, scan.top_node = node - 3;
         } else if (height < 0.5f * scan.top) {
-            if (scan.top >= least) add_scattered_peak(signal, scan.top_node, scan.top, axis);
+            if (scan.top >= least) add_scattered_peak(signal, scan.top_node, axis);
             scan.top = 0.0f, scan.valley = height;
         } else if (scan.top == 0.0f) {
             scan.valley = fminf(scan.valley, height);

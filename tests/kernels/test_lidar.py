@@ -8,8 +8,16 @@ import pytest
 from scenes import CUBE, GLASS, MATTE, MIRROR, SHEET, material, render, turn
 
 from tof_restir import Sensor
-from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, looking_at, perspective, placed, quads
-from tof_restir.tof_restir_addon.scene.media import Medium
+from tof_restir.tof_restir_addon.scene.assembly import (
+    Part,
+    assemble,
+    bumpy_ball,
+    looking_at,
+    perspective,
+    placed,
+    quads,
+)
+from tof_restir.tof_restir_addon.scene.media import PHASE_BINS, Medium
 from tof_restir.tof_restir_addon.scene.model import Pose
 from tof_restir.tof_restir_addon.scene.retroreflectors import retro_lobe, with_retroreflection
 from tof_restir.tof_restir_addon.sensor.units import FWHM_PER_SIGMA
@@ -159,6 +167,14 @@ def test_a_pane_glints_head_on_and_delays_and_dims_what_is_behind():
     assert frame["Intensity_0"] == pytest.approx(0.7 * 0.96**4 / (np.pi * (9 + 1 / 1.5) ** 2), rel=1e-4)
 
 
+def test_a_mirrored_ball_glints_as_a_convex_mirror_does():
+    ball, sigma = bumpy_ball(64, 0.0), 3e-3 / FWHM_PER_SIGMA
+    ball = replace(ball, normals=ball.positions[ball.triangles])
+    frame = sweep(lidar(divergence_mrad=3.0), Part(ball, MIRROR, placed((0, 21, 0))))
+    assert frame["Return_0"] == pytest.approx(20, abs=2e-3)
+    assert frame["Intensity_0"] == pytest.approx(0.9 / (2 * np.pi * sigma**2 * (2 * 20 * 21) ** 2), rel=0.03)
+
+
 def test_a_rough_mirror_gives_the_ghost_of_a_smooth_one_when_the_receiver_sees_all_its_light():
     target, sensor = Part(CUBE, MATTE, placed((5, 3, 0))), lidar(1e-3, columns=16, receiver_fov_mrad=40.0, returns=2)
     frame = sweep(
@@ -216,6 +232,17 @@ def test_fog_follows_the_lidar_equation_and_gives_an_early_echo():
     assert frame["Return_0"] == pytest.approx(ranges[signal.argmax()], abs=0.03)
     assert frame["Reflectivity_1"] == pytest.approx(0.7 * math.exp(-1.6), rel=1e-3)
     assert [frame[f"EchoPath_{k}"].item() for k in range(3)] == [MEDIUM, DIRECT, 0]
+
+
+def test_light_that_a_medium_scatters_only_forward_still_reaches_a_wide_receiver():
+    forward = Medium(0.0, 0.03, (0.25,) * 4 + (0.0,) * (PHASE_BINS - 4))
+    frame = sweep(
+        lidar(1e-3, columns=32, receiver_fov_mrad=60.0), wall(10.0), media=(forward,), samples=2048, max_bounces=8
+    )
+    light = frame["Steady"][0] * np.pi * 10**2 / 0.7
+    error = light.std() / math.sqrt(32)
+    # The light that is never scattered is 0.55 of it.
+    assert error < 0.02 and light.mean() == pytest.approx(1, abs=4 * error + 0.002)
 
 
 def test_rain_gives_stray_echoes_that_are_more_in_a_downpour_and_fall():

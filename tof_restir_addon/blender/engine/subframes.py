@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...frame.border import Border
 from ...scene.model import Scene
 from ...sensor.model import Sensor
-from ..animation import surfaces_are_still
+from ..animation import anything_is_animated, surfaces_are_still
 from ..export.camera import without_scale
 from ..export.exporter import Exporter, unit_in_metres
 from ..export.motion import SetTime
@@ -58,8 +58,11 @@ class SubFrames:
             poses.append(without_scale(matrix, self.camera.name))
         return np.asarray(np.array(poses) * (1.0, 1.0, 1.0, unit_in_metres(self.depsgraph.scene_eval)))
 
+    def is_animated(self) -> bool:
+        return anything_is_animated()
+
     def surfaces_may_move(self) -> bool:
-        return not surfaces_are_still()
+        return self.is_animated() and not surfaces_are_still()
 
     def __call__(self, seconds: float) -> Scene:
         self._go_to(seconds)

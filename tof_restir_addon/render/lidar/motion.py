@@ -34,6 +34,8 @@ class Timeline(Protocol):
     def camera_poses(self, seconds: Array) -> Array:
         """Of shape (n, 3, 4)."""
 
+    def is_animated(self) -> bool: ...
+
     def surfaces_may_move(self) -> bool: ...
 
 
@@ -48,10 +50,9 @@ class SensorPath:
 def sensor_path(scene: Scene, scene_at: SceneAt, span_s: tuple[float, float]) -> SensorPath:
     start, end = span_s
     times_s = np.linspace(start, max(end, start + 1e-3), _POSE_STEPS + 1)
-    is_animated = isinstance(scene_at, Timeline)
-    return SensorPath(
-        times_s, scene_at.camera_poses(times_s) if is_animated else poses_after(scene.camera.pose, times_s)
-    )
+    if isinstance(scene_at, Timeline) and (scene.camera.pose.motion.any() or scene_at.is_animated()):
+        return SensorPath(times_s, scene_at.camera_poses(times_s))
+    return SensorPath(times_s, poses_after(scene.camera.pose, times_s))
 
 
 @dataclass(frozen=True, eq=False)

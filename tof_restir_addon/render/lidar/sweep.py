@@ -81,10 +81,9 @@ class Sweep:
             return most
         tried = np.unique(np.linspace(0, count - 1, _TRIAL_PULSES).astype(np.uint32))
         tracer, start = self._new_tracer(Random(0)), perf_counter()
-        for batch in tracer.batches(self._now, tried, _TRIAL_SAMPLES):
-            tracer.trace(self._now, 0.0, batch, _TRIAL_SAMPLES)
+        traced = sum(tracer.trace(self._now, 0.0, tried, _TRIAL_SAMPLES))
         self._seconds = perf_counter() - start
-        fitting = (limit_s - self._seconds) / self._seconds * _TRIAL_SAMPLES * len(tried) / count
+        fitting = (limit_s - self._seconds) / self._seconds * _TRIAL_SAMPLES * traced / count
         return int(min(max(fitting, 1), most))
 
     def run(self, finished: Callable[[Frame], Frame]) -> Frame:
@@ -93,12 +92,12 @@ class Sweep:
         for part in slices(self.scene, self.scene_at, self._times_s, self._slices):
             unlit = self._now if part.scene is self.scene else self._upload(part.scene)
             self._labels.note(part.scene.instances, part.pulses)
-            for batch in self._tracer.batches(unlit, part.pulses, self._samples):
-                start = perf_counter()
-                self._tracer.trace(unlit, part.time_s, batch, self._samples)
+            start = perf_counter()
+            for traced in self._tracer.trace(unlit, part.time_s, part.pulses, self._samples):
                 self._seconds += perf_counter() - start
-                done += len(batch)
+                done += traced
                 self.monitor.progress(done / len(self._times_s), self._samples, lambda: finished(self._develop()))
+                start = perf_counter()
         return finished(self._develop())
 
     def _develop(self) -> Frame:

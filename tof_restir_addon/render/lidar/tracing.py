@@ -1,12 +1,12 @@
 """Traces a sweep's pulses on the device, and holds their echoes there."""
 
+from collections.abc import Iterator
 from random import Random
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...devices.launcher import Launcher
 from ...devices.layout import constant, structs
 from ...scene.phase import BIN_COSINES
 from ...scene.weather import drop_slope_per_mm, drops_per_m3, weather_media
@@ -22,6 +22,8 @@ from .scattering import Scattering
 
 # A pulse's time, origin, direction and place in the order.
 _TABLE_BYTES = 32
+# In a batch, after which progress is told.
+_RAYS_PER_LANE = 1 << 18
 
 
 def _receiver(kind: Lidar) -> dict[str, Any]:
@@ -60,7 +62,7 @@ class SweepTracer:
     def __init__(
         self, unlit: UnlitScene, kind: Lidar, settings: Settings, pulses: Pulses, path: SensorPath, random: Random
     ) -> None:
-        self._launcher: Launcher = unlit.launcher
+        self._launcher = unlit.launcher
         self._kind, self._settings, self._random, self._shape = kind, settings, random, pulses.time_s.shape
         device, keys, count = self._launcher.device, kind.keys, pulses.time_s.size
         sizes = {
@@ -99,24 +101,27 @@ class SweepTracer:
             "key": random.getrandbits(32),
         }
 
-    def batches(self, unlit: UnlitScene, pulses: Array, samples: int) -> list[Array]:
-        most = Scattering(unlit, self._kind, self._settings, samples).batch
-        return [pulses[first : first + most] for first in range(0, len(pulses), most)]
-
-    def trace(self, unlit: UnlitScene, time_s: float, pulses: Array, samples: int) -> None:
-        """One batch of these numbers, in a scene that holds this instant."""
-        device = self._launcher.device
-        sweep = self._sweep | {"pulses": device.upload(pulses), "scene_time": time_s}
-        scattered = Scattering(unlit, self._kind, self._settings, samples).trace(sweep, len(pulses), self._random)
+    def trace(self, unlit: UnlitScene, time_s: float, pulses: Array, samples: int) -> Iterator[int]:
+        """The pulses of these numbers, in a scene that holds this instant. It yields the size of each batch done."""
+        scattering = Scattering(unlit, self._kind, self._settings, samples)
         # All the sub-rays of a mere line are alike, unless they pass cutouts by chance.
         is_varied = self._kind.keys.divergence_mrad or unlit.surfaces.members["has_cutouts"]
         rays = sub_rays(samples if is_varied else 1)
+        most = min(scattering.batch, max(_RAYS_PER_LANE * self._launcher.device.lanes // len(rays), 1024))
+        for batch in np.split(pulses, range(most, len(pulses), most)):
+            self._trace_batch(scattering, time_s, batch, rays)
+            yield len(batch)
+
+    def _trace_batch(self, scattering: Scattering, time_s: float, pulses: Array, rays: Array) -> None:
+        device = self._launcher.device
+        sweep = self._sweep | {"pulses": device.upload(pulses), "scene_time": time_s}
+        scattered = scattering.trace(sweep, len(pulses), self._random)
         self._launcher.run(
             "lidar_pulses",
             "SweepJob",
             len(pulses),
             len(rays) + scattered.get("nodes", 0) / 64,
-            scene=unlit.buffer,
+            scene=scattering.unlit.buffer,
             sweep=sweep,
             scattered=scattered,
             sub_rays=device.upload(rays),
