@@ -10,16 +10,10 @@ from bpy_extras.io_utils import ImportHelper
 
 from ..tof_restir_addon.blender.properties.values import sensor_of
 from ..tof_restir_addon.sensor.presets import keep_pattern
-from ..tof_restir_addon.sensor.scan.keys import BEAM_LISTS
+from ..tof_restir_addon.sensor.scan.keys import BEAM_LISTS, PATTERN_KEYS, idle_scan_keys
 from .common import CheckedOperator, camera_in, is_lidar
 from .preset_menu import give_sensor
 from .sensor_panels import CameraPanel, DetailPanel, draw_setting
-
-_OF_PATTERN = {
-    "spinning": ("azimuth_range_deg", "clockwise"),
-    "prisms": ("prism_wedges_deg", "prism_rates_hz", "prism_index"),
-    "recorded": ("pattern_file",),
-}
 
 
 class TOF_RESTIR_OT_import_scan(CheckedOperator, bpy.types.Operator, ImportHelper):
@@ -45,6 +39,13 @@ class TOF_RESTIR_OT_import_scan(CheckedOperator, bpy.types.Operator, ImportHelpe
         self.report({"INFO"}, f"{sensor.beam_count} beams and {sensor.columns} columns, at {sensor.rate_hz:g} Hz")
 
 
+def _draw_keys(layout: Any, group: Any, *names: str) -> None:
+    idle = idle_scan_keys(group.pattern, group.use_elevations_deg)
+    for name in names:
+        if name not in idle:
+            draw_setting(layout, group, name)
+
+
 class _ScanPanel(CameraPanel):
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -58,10 +59,9 @@ class TOF_RESTIR_PT_scan(_ScanPanel, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         layout, group = self.split_layout(), context.camera.tof_restir
         layout.operator("tof_restir.import_scan", icon="IMPORT")
-        fan = ("beams", "elevation_range_deg")[: 1 + (group.pattern != "recorded")] * (not group.use_elevations_deg)
-        beam = ("divergence_mrad", "divergence_aspect")[: 1 + bool(group.divergence_mrad)]
-        for name in ("pattern", *_OF_PATTERN[group.pattern], *fan, "columns", "rate_hz", *beam, "returns"):
-            draw_setting(layout, group, name)
+        _draw_keys(layout, group, "pattern", *PATTERN_KEYS[group.pattern], "beams", "elevation_range_deg", "columns")
+        _draw_keys(layout, group, "rate_hz", "divergence_mrad", *["divergence_aspect"] * bool(group.divergence_mrad))
+        _draw_keys(layout, group, "returns")
 
 
 class TOF_RESTIR_PT_beams(_ScanPanel, bpy.types.Panel):
@@ -70,15 +70,15 @@ class TOF_RESTIR_PT_beams(_ScanPanel, bpy.types.Panel):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Any) -> None:
-        layout, group = self.split_layout(), context.camera.tof_restir
-        is_recorded = group.pattern == "recorded"
-        for name in ("elevations_deg", *BEAM_LISTS):
-            if not (is_recorded and name.endswith("_deg")) or getattr(group, f"use_{name}"):
-                draw_setting(layout, group, name)
+        _draw_keys(self.split_layout(), context.camera.tof_restir, "elevations_deg", *BEAM_LISTS)
 
 
 class TOF_RESTIR_PT_receiver(DetailPanel, bpy.types.Panel):
     bl_label, holds = "Receiver", "receiver"
+
+    def draw(self, context: Any) -> None:
+        self.split_layout().row().prop(context.camera.tof_restir, "length_unit", expand=True)
+        DetailPanel.draw(self, context)
 
 
 class TOF_RESTIR_PT_waveform(DetailPanel, bpy.types.Panel):

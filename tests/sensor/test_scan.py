@@ -1,9 +1,12 @@
 """The table of pulses, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from tof_restir.tof_restir_addon.errors import InputError
+from tof_restir import InputError, load_sensor
+from tof_restir.tof_restir_addon.sensor.preset_format import sensor_from_tables, sensor_to_tables, with_keys
 from tof_restir.tof_restir_addon.sensor.scan.keys import ScanKeys
 from tof_restir.tof_restir_addon.sensor.scan.pulses import pulses_of
 
@@ -69,3 +72,21 @@ def test_prisms_go_on_from_sweep_to_sweep():
 def test_keys_that_do_not_go_together_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         ScanKeys(**keys).check_scan()
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys", "reason"),
+    [
+        ("vlp16", {"beams": 32}, "elevations_deg gives the beams"),
+        ("lidar", {"pattern_file": "a.csv"}, "needs pattern = 'recorded'"),
+        ("livox_avia", {"clockwise": False}, "needs pattern = 'spinning'"),
+    ],
+)
+def test_a_key_without_effect_is_refused_when_typed_and_left_out_when_stored(preset, keys, reason):
+    sensor = load_sensor(preset)
+    tables = sensor_to_tables(sensor)
+    with pytest.raises(InputError, match=reason):
+        with_keys(sensor, keys)
+    with pytest.raises(InputError, match=reason):
+        sensor_from_tables(tables | {"scan": tables["scan"] | keys})
+    assert sensor_to_tables(replace(sensor, **keys)) == tables

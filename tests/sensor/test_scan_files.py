@@ -144,6 +144,14 @@ def test_a_calibration_needs_a_lidar_and_one_file_of_beams(saved):
         with_scan(LIDAR, saved(VELODYNE), saved(OUSTER))
 
 
+def test_a_calibration_in_the_place_of_a_preset_or_of_captures_is_told_its_flag(tmp_path, capsys):
+    (path := tmp_path / "unit.json").write_text(OUSTER)
+    with pytest.raises(InputError, match="--scan"):
+        load_sensor(path)
+    assert main(["calibrate", "os1", str(path), "--output", str(tmp_path / "unit.toml")]) == 2
+    assert "--scan" in capsys.readouterr().err
+
+
 def test_a_preset_finds_its_pattern_beside_it_and_says_when_it_is_gone(saved, tmp_path):
     sensor = with_scan(LIDAR, pattern := saved(livox()[0]))
     save_sensor(replace(sensor, pattern_file=pattern.name), tmp_path / "unit.toml")

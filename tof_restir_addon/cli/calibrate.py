@@ -90,6 +90,8 @@ def run(options: argparse.Namespace) -> int:
     if options.output.suffix.lower() != ".toml":
         raise InputError(f"--output must end in .toml, not '{options.output.name}'")
     sensor = load_sensor(options.sensor)
+    if sensor.measurement_kind.is_sweep and (options.captures or options.lens):
+        raise InputError("a lidar has no lens, and is not fitted to captures. Give its calibration after --scan")
     ensure_writable(options.output.absolute().parent)
     if options.lens:
         from ..sensor.lens_files import with_lens

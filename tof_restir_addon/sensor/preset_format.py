@@ -7,6 +7,7 @@ from typing import Any
 from ..declared import ANY_LENGTH, Setting, suggestion
 from ..errors import InputError
 from .model import SENSOR_SETTINGS, Sensor, applying
+from .scan.keys import idle_scan_keys
 from .units import METRES_PER_NS
 
 FORMAT = 1
@@ -93,6 +94,13 @@ def _check_fixed(sensor: Sensor, values: Mapping[str, Any]) -> None:
             )
 
 
+def _check_idle(sensor: Sensor, values: Mapping[str, Any]) -> None:
+    if sensor.measurement_kind.is_sweep:
+        for name, reason in idle_scan_keys(sensor.pattern, bool(sensor.elevations_deg)).items():
+            if name in values and values[name] != getattr(sensor, name):
+                raise InputError(f"{name} would have no effect, as {reason}")
+
+
 def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
     top = _lower_keys(preset)
     number = top.pop("format", None)
@@ -110,6 +118,7 @@ def sensor_from_tables(preset: Mapping[str, Any]) -> Sensor:
 
     sensor = Sensor(**values)
     _check_fixed(sensor, values)
+    _check_idle(sensor, values)
     for name, declaration in SENSOR_SETTINGS.items():
         if _chosen_by(declaration) == "measurement" and name in values and not sensor.applies(name):
             raise InputError(f"{declaration.table}.{name} does not apply to the type '{sensor.measurement}'")
@@ -141,6 +150,7 @@ def with_keys(sensor: Sensor, values: Mapping[str, Any]) -> Sensor:
     """Refuses a key that would have no effect."""
     changed = replace(sensor, **values) if values else sensor
     _check_fixed(changed, values)
+    _check_idle(changed, values)
     for name in values:
         if not changed.applies(name):
             table = _chosen_by(SENSOR_SETTINGS[name])

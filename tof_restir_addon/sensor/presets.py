@@ -67,7 +67,9 @@ def read_preset(path: Path) -> Sensor:
     except OSError as error:
         raise InputError(f"cannot read the preset {path}: {error.strerror}") from error
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
+        is_foreign = path.suffix.lower() in (".json", ".yaml", ".yml", ".csv")
+        hint = ". `tof-restir calibrate` makes a preset from a --lens or a lidar's --scan" * is_foreign
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from error
     except RecursionError as error:
         raise InputError(f"{path}: it nests lists or tables more than {MAX_DEPTH} deep") from error
     except InputError as error:

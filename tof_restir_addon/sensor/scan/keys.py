@@ -21,6 +21,25 @@ PATTERNS = {
 #: The lists with a value for each beam, in the order of `elevations_deg`.
 BEAM_LISTS = ("azimuth_offsets_deg", "firing_times_us", "origins_right_m", "origins_up_m", "origins_forward_m")
 
+#: The keys that only this pattern has.
+PATTERN_KEYS = {
+    "spinning": ("azimuth_range_deg", "clockwise"),
+    "prisms": ("prism_wedges_deg", "prism_rates_hz", "prism_index"),
+    "recorded": ("pattern_file",),
+}
+
+
+def idle_scan_keys(pattern: str, has_elevations: bool) -> dict[str, str]:
+    """Those that have no effect, each with the reason."""
+    idle = {
+        name: f"it needs pattern = '{other}'" for other in PATTERNS if other != pattern for name in PATTERN_KEYS[other]
+    }
+    if pattern == "recorded":
+        angles = ("elevations_deg", "elevation_range_deg", "azimuth_offsets_deg")
+        return idle | dict.fromkeys(angles, "the pattern_file gives the directions")
+    return idle | dict.fromkeys(("beams", "elevation_range_deg") * has_elevations, "elevations_deg gives the beams")
+
+
 _key = partial(setting, table="scan")
 _list = partial(_key, kind=float, size=ANY_LENGTH, optional=True, example=(0.0,))
 _beam_list = partial(_list, panel="beams")
@@ -143,7 +162,12 @@ class ScanKeys:
         return 1e-3 * self.divergence_mrad, 1e-3 * self.divergence_mrad * self.divergence_aspect
 
     def check_scan(self) -> None:
-        """Raises an InputError if the keys do not go together. It opens no file, so a frame is read without one."""
+        """Gives idle keys their defaults, and raises an InputError if the others do not go together.
+
+        It opens no file, so that a frame can be read without its pattern.
+        """
+        idle = idle_scan_keys(self.pattern, bool(self.elevations_deg))
+        vars(self).update({name: getattr(ScanKeys, name) for name in idle})
         count = self.beam_count
         if count > MOST_BEAMS or count * self.columns > MOST_PULSES:
             raise InputError(
@@ -151,7 +175,9 @@ class ScanKeys:
             )
         for name in BEAM_LISTS:
             if (values := getattr(self, name)) and len(values) not in (1, count):
-                raise InputError(f"{name} needs one value, or one for each of {count} beams, and has {len(values)}")
+                raise InputError(
+                    f"{name} has {len(values)} values. Give one for each of {count} beams, or one for all, such as 0"
+                )
         start, end = self.azimuth_range_deg
         if not 0 < end - start <= 360.001:
             raise InputError(f"azimuth_range_deg must rise, by 360 at most, and goes from {start:g} to {end:g}")
