@@ -1,5 +1,6 @@
 """What the panels and operators share."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -8,6 +9,9 @@ import bpy
 from ..tof_restir_addon.blender.engine_id import ENGINE_ID
 from ..tof_restir_addon.errors import InputError, TofError
 from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
+from ..tof_restir_addon.sensor.model import Sensor
+
+_LEAST_SCAN_HEIGHT_PX = 256
 
 
 class EnginePanel:
@@ -77,3 +81,8 @@ def is_lidar(group: Any) -> bool:
 def in_effect(group: Any, name: str) -> Any:
     """A camera's property, or the value that its measurement fixes in place of it."""
     return MEASUREMENTS[group.measurement].fixed_keys.get(name, getattr(group, name))
+
+
+def row_repeats(sensor: Sensor) -> int:
+    """How often Blender's pictures repeat each row, as a lidar has too few to be seen."""
+    return math.ceil(_LEAST_SCAN_HEIGHT_PX / sensor.beam_count) if sensor.measurement_kind.is_sweep else 1

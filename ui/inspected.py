@@ -9,6 +9,7 @@ import numpy as np
 
 from ..tof_restir_addon.arrays import Floats
 from ..tof_restir_addon.errors import InputError
+from .common import row_repeats
 
 if TYPE_CHECKING:
     from ..tof_restir_addon.frame.model import Frame
@@ -108,4 +109,4 @@ def show_bin(context: Any, frame: "Frame") -> None:
     plane = frame.planes[min(chosen.bin, len(frame.planes) - 1)]
     rgba = np.ones((*plane.shape, 4), np.float32)
     rgba[..., :3] = plane[..., None] * (exposure_of(plane) if chosen.normalize else state.gain)
-    paint(context, frame, rgba)
+    paint(context, frame, rgba.repeat(row_repeats(frame.sensor), axis=0))

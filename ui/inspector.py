@@ -9,7 +9,7 @@ from ..tof_restir_addon.frame.display import DISPLAYS, displays_of, legend_of, w
 from ..tof_restir_addon.frame.legend import with_legend
 from . import inspected
 from .advice import draw_mends, finding_in
-from .common import CheckedOperator, SidebarPanel, paragraph
+from .common import CheckedOperator, SidebarPanel, paragraph, row_repeats
 from .image_overlay import axis_of, choose_bin_at, draw_overlay, make_room
 from .inspected import frame_behind, required_frame, state
 from .plot import free_part
@@ -75,7 +75,8 @@ class TOF_RESTIR_OT_show_display(CheckedOperator, bpy.types.Operator):
 
     def run(self, context: Any) -> None:
         frame = with_display(required_frame(context), self.display, context.scene.tof_restir.display_noise)
-        inspected.paint(context, frame, with_legend(frame["Combined"], legend_of(frame)))
+        picture = frame["Combined"].repeat(row_repeats(frame.sensor), axis=0)
+        inspected.paint(context, frame, with_legend(picture, legend_of(frame)))
         state.gain = 0.0
         make_room(context, bool(state.pixel))
 
@@ -168,7 +169,7 @@ class TOF_RESTIR_OT_add_point_cloud(CheckedOperator, bpy.types.Operator):
             name="Range",
             items=[
                 ("Range", "True Range", "Where the surfaces are"),
-                ("SensorRange", "Sensed Range", "Where a continuous-wave camera or a SPAD finds them"),
+                ("SensorRange", "Sensed Range", "Where a continuous-wave camera, a SPAD or a lidar finds them"),
                 (
                     "NoisySensorRange",
                     "Sensed Range with Noise",
@@ -179,12 +180,13 @@ class TOF_RESTIR_OT_add_point_cloud(CheckedOperator, bpy.types.Operator):
     }
 
     def run(self, context: Any) -> None:
+        from ..tof_restir_addon.io.clouds.cloud import cloud_of
         from ..tof_restir_addon.io.clouds.points import point_cloud
 
         frame = required_frame(context)
-        add_points(
-            context.scene, f"{self.range_pass} {frame.metadata['frame']:04d}", point_cloud(frame, self.range_pass)
-        )
+        wants_echoes = frame.sensor.measurement_kind.is_sweep and self.range_pass != "Range"
+        points = cloud_of(frame).world if wants_echoes else point_cloud(frame, self.range_pass)
+        add_points(context.scene, f"{self.range_pass} {frame.metadata['frame']:04d}", points)
 
 
 class TOF_RESTIR_PT_inspector(SidebarPanel, bpy.types.Panel):
@@ -200,7 +202,8 @@ class TOF_RESTIR_PT_inspector(SidebarPanel, bpy.types.Panel):
             return
         row = layout.row(align=True)
         row.menu("TOF_RESTIR_MT_show_display")
-        row.operator("tof_restir.show_bins")
+        if has_bins := len(frame.planes) > 1 or not frame.sensor.measurement_kind.is_sweep:
+            row.operator("tof_restir.show_bins")
         if frame is state.painted and state.gain:
             axis, unit = axis_of(frame, context)
             layout.prop(chosen, "bin", text=f"Bin at {axis[min(chosen.bin, len(axis) - 1)]:.5g} {unit}")
@@ -208,7 +211,8 @@ class TOF_RESTIR_PT_inspector(SidebarPanel, bpy.types.Panel):
         elif legend := legend_of(frame):
             paragraph(layout, str(legend))
         row = layout.row(align=True)
-        row.operator("tof_restir.plot_pixel", icon="EYEDROPPER")
+        if has_bins:
+            row.operator("tof_restir.plot_pixel", icon="EYEDROPPER")
         if state.pixel:
             row.operator("tof_restir.close_plot", text="", icon="X")
             layout.prop(chosen, "logarithmic")

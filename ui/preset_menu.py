@@ -1,6 +1,5 @@
 """The preset menu, over TOML files. Blender's own presets are scripts; these are data and never run."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,20 +17,18 @@ from ..tof_restir_addon.sensor.measurements import MEASUREMENTS
 from ..tof_restir_addon.sensor.model import Sensor
 from ..tof_restir_addon.system.folders import user_preset_folder
 from .advice import forget_finding
-from .common import CheckedOperator, camera_in
+from .common import CheckedOperator, camera_in, row_repeats
 from .operators import match_lens
 
 _UNREADABLE = "Unreadable"
-_LEAST_SCAN_HEIGHT_PX = 256
 _TOML_ONLY = {"filter_glob": StringProperty(default="*.toml", options={"HIDDEN"})}
 
 
 def _picture_size(sensor: Sensor) -> tuple[int, ...] | None:
-    """A lidar's few rows are repeated, so that its range image can be seen."""
     if not sensor.measurement_kind.is_sweep:
         return sensor.resolution
     columns, beams = sensor.scan_resolution
-    return columns, beams * math.ceil(_LEAST_SCAN_HEIGHT_PX / beams)
+    return columns, beams * row_repeats(sensor)
 
 
 def give_sensor(context: Any, sensor: Sensor, camera: Any = None) -> None:
@@ -66,7 +63,7 @@ def choose_preset(operator: Any, context: Any, camera: Any, path: Path, fits: bo
 def draw_presets(layout: Any, operator: str, may_remove: bool = False, **properties: Any) -> None:
     """A button for each preset, under the kind of its measurement. Those that are no real device come first."""
     groups: dict[str, list[tuple[Path, str]]] = {kind.label: [] for kind in MEASUREMENTS.values()}
-    for path in sorted(presets.preset_files().values(), key=lambda path: not presets.is_generic(path)):
+    for path in presets.preset_files().values():
         try:
             sensor = presets.read_preset(path)
         except InputError:
@@ -79,7 +76,7 @@ def draw_presets(layout: Any, operator: str, may_remove: bool = False, **propert
             row = layout.row()
             row.active = False
             row.label(text=heading)
-        for path, line in entries:
+        for path, line in sorted(entries, key=lambda entry: (not presets.is_generic(entry[0]), entry[1].lower())):
             row = layout
             if may_remove:
                 row = layout.row(align=True)

@@ -124,7 +124,7 @@ class TOF_RESTIR_PT_sensor(CameraPanel, bpy.types.Panel):
             layout.prop(group, "fit_window")
         if kind.is_doppler:
             layout.prop(group, "wavelength_nm")
-        if any(declaration.is_path_length for declaration in kind.settings.values()):
+        if not kind.is_sweep and any(declaration.is_path_length for declaration in kind.settings.values()):
             layout.row().prop(group, "length_unit", expand=True)
         _draw_table(layout, group, "measurement", ("measurement", *(placed if follows else ())))
         if placed:

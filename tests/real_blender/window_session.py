@@ -100,6 +100,26 @@ def viewport(scene):
     scene.camera.data.type, space.shading.type = "PERSP", "SOLID"
 
 
+def lidar(scene):
+    """Its points in Rendered shading, and its panels."""
+    space, place = area("VIEW_3D").spaces.active, area("PROPERTIES")
+    bpy.context.view_layer.objects.active = scene.camera
+    space.region_3d.view_perspective, space.shading.type = "PERSP", "RENDERED"
+
+    def is_shown():
+        return any(
+            live.shown.points and not live.is_busy and live.shown is not before.get(live) for live in live_renders()
+        )
+
+    for preset in ("vlp16", "livox_avia"):
+        before = {live: live.shown for live in live_renders()}
+        bpy.ops.tof_restir.apply_preset(preset=preset)
+        yield from until(is_shown)
+        place.spaces.active.context = "DATA"
+        yield from screenshot(preset)
+    space.shading.type = "SOLID"
+
+
 def details(scene):
     """The closed panels, a page at a time."""
     bpy.ops.tof_restir.apply_preset(preset="tmf8820")
@@ -154,7 +174,7 @@ def session():
     with inside(area("OUTLINER")):
         bpy.ops.screen.area_close()
     yield 0.5
-    for part in (final_renders, image_editor, viewport, panels):
+    for part in (final_renders, image_editor, viewport, lidar, panels):
         yield from part(bpy.context.scene)
 
 

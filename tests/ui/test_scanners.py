@@ -87,6 +87,11 @@ def test_f12_repeats_the_rows_for_blender_and_not_in_the_file(scene, lidar):
     frame = f12()
     assert frame["Return_0"].shape == (32, 64)
     assert frame["Return_0"][-1] == pytest.approx(4 / np.sin(np.radians(25)), rel=1e-4)
+    bpy.ops.tof_restir.show_display(display="error")
+    assert tuple(bpy.data.images["ToF Bin"].size) == (64, 256)
+    bpy.ops.tof_restir.add_point_cloud(range_pass="SensorRange")
+    heights = [vertex.co.z for vertex in bpy.data.meshes["SensorRange 0001"].vertices]
+    assert heights == pytest.approx([0] * np.count_nonzero(frame["Return_0"]), abs=1e-3)
 
 
 def test_the_live_points_hold_every_echo_in_the_colour_of_its_range(scene, lidar):

@@ -127,9 +127,9 @@ def _scan_lines(pose: Pose, sensor: Sensor, length_m: float) -> tuple[Array, Arr
     """The tracks of the highest and the lowest beam, or the start of one that never repeats; and the first pulses."""
     pulses = pulses_of(sensor)
     if sensor.pattern == "spinning":
-        pixels = np.ix_([0, -1], np.linspace(0, sensor.columns - 1, 4 * _EDGE_STEPS + 1).astype(int))
+        pixels = np.ix_(np.array([0, -1]), np.linspace(0, sensor.columns - 1, 4 * _EDGE_STEPS + 1).astype(int))
     else:
-        pixels = np.ix_([sensor.beam_count // 2], np.arange(min(sensor.columns, _TRACED_PULSES)))
+        pixels = np.ix_(np.array([sensor.beam_count // 2]), np.arange(min(sensor.columns, _TRACED_PULSES)))
     starts = pulses.origin_m[pixels]
     tracks = starts + length_m * pulses.direction[pixels]
     first = 0 if sensor.clockwise or sensor.pattern != "spinning" else -1

@@ -23,12 +23,13 @@ from ...sensor.model import Sensor
 from .. import last_render
 from ..export.exporter import Exporter, unit_in_metres
 from ..properties.values import fits_window, sensor_of, settings_of_scene
+from .passes import fitted
 from .point_drawing import PointDrawing
 from .sensor_view import live_camera, picture_place, strip_place
 
 _POLL_SECONDS = 0.05
 # A texture is blurred as it is stretched, so pixels are repeated up to this size first.
-_LEAST_TEXTURE_PX = 700
+_LEAST_TEXTURE_PX, _STRIP_TEXTURE_PX = 700, (2048, 128)
 _ROOM_FOR_A_NOTICE_PX = 72
 
 
@@ -119,6 +120,11 @@ class Viewport:
             return f"{status} | Step the timeline to see velocities"
         return f"{status}\nFrom here, {shown.finding.problem}" if shown.finding and not self._through else status
 
+    def _sharp(self, picture: Floats) -> Floats:
+        if not (self._request and self._request.sensor.measurement_kind.is_sweep):
+            return enlarged(picture, _LEAST_TEXTURE_PX)
+        return fitted(picture[::-1], *_STRIP_TEXTURE_PX)
+
     def draw(self, engine: Any, context: Any, depsgraph: Any) -> None:
         try:
             self._submit_changes(context, depsgraph)
@@ -129,7 +135,7 @@ class Viewport:
             self.drawn, self._texture = shown, None
             self.publish()
             if shown.picture is not None:
-                self._texture = _texture_of(enlarged(shown.picture, _LEAST_TEXTURE_PX))
+                self._texture = _texture_of(self._sharp(shown.picture))
                 self._legend = shown.legend and _texture_of(legend_box(shown.legend))
             engine.update_stats("ToF ReSTIR", self._status(shown))
         if self._texture and self._request:
