@@ -12,26 +12,24 @@ from typing import Any
 import numpy as np
 from harness import DATA, LargeScenes, export_frames, table
 
-from tof_restir import Frame, Sensor, Settings
+from tof_restir import Frame, Settings, load_sensor
 from tof_restir.tof_restir_addon.arrays import Array
 from tof_restir.tof_restir_addon.render.renderer import Renderer
 from tof_restir.tof_restir_addon.scene.extrapolation import poses_after
 from tof_restir.tof_restir_addon.scene.model import Pose, Scene
 
-#: A VLP-16's beams and rate of pulses.
-_VLP16 = Sensor(measurement="lidar", wavelength_nm=905, columns=1808, threshold_range_m=100, threshold_snr=5)
-_WIDE = replace(_VLP16, divergence_mrad=3.0, divergence_aspect=0.5, pulse_width_m=1.5, returns=2)
-_CASES: dict[str, tuple[Sensor, dict[str, Any]]] = {
-    "direct light, one ray": (_VLP16, {"samples": 1, "max_bounces": 1}),
-    "with mirrors and glass": (_VLP16, {"samples": 1}),
-    "divergence, 8 sub-rays": (_WIDE, {"samples": 8, "max_bounces": 1}),
-    "divergence, 64 sub-rays": (_WIDE, {"samples": 64, "max_bounces": 1}),
-    "8 sub-rays, and multipath": (_WIDE, {"samples": 8}),
-    "64 sub-rays, and multipath": (_WIDE, {"samples": 64}),
-    "one ray, in fog": (_VLP16, {"samples": 1, "max_bounces": 1, "fog_visibility_m": 50}),
-    "64 sub-rays, and multipath, in fog": (_WIDE, {"samples": 64, "fog_visibility_m": 50}),
+_VLP16 = load_sensor("vlp16")
+_CASES: dict[str, dict[str, Any]] = {
+    "direct light, one ray": {"samples": 1, "max_bounces": 1},
+    "with mirrors and glass": {"samples": 1},
+    "divergence, 8 sub-rays": {"samples": 8, "max_bounces": 1},
+    "divergence, 64 sub-rays": {"samples": 64, "max_bounces": 1},
+    "8 sub-rays, and multipath": {"samples": 8},
+    "64 sub-rays, and multipath": {"samples": 64},
+    "one ray, in fog": {"samples": 1, "max_bounces": 1, "fog_visibility_m": 50},
+    "64 sub-rays, and multipath, in fog": {"samples": 64, "fog_visibility_m": 50},
 }
-_SECONDS, _FEWEST_SWEEPS = 2.0, 3
+_SECONDS = 2.0
 _SPEED_M_PER_S, _TURN_RAD_PER_S = 1.0, 0.5
 #: It needs only NumPy and Open3D, and casts the rays that it is given.
 _OPEN3D = """
@@ -53,14 +51,14 @@ def _walking(scene: Scene) -> Scene:
     return replace(scene, camera=replace(scene.camera, pose=Pose(pose.to_world, motion)))
 
 
-def _timed(renderer: Renderer, scene: Scene, sensor: Sensor, settings: Settings) -> tuple[Array, Frame]:
-    """The median seconds of a whole frame, on the clock and of all threads. The first one builds the trees."""
+def _timed(renderer: Renderer, scene: Scene, settings: Settings) -> tuple[Array, Frame]:
+    """The median seconds of a whole frame, on the clock and of all threads."""
     times: list[tuple[float, float]] = []
-    while len(times) <= _FEWEST_SWEEPS or sum(wall for wall, _ in times[1:]) < _SECONDS:
+    while sum(wall for wall, _ in times) < _SECONDS:
         start = time.perf_counter(), time.process_time()
-        frame = renderer.render(scene, sensor, settings, len(times) + 1)
+        frame = renderer.render(scene, _VLP16, settings, len(times) + 1)
         times.append((time.perf_counter() - start[0], time.process_time() - start[1]))
-    return np.median(times[1:], axis=0), frame
+    return np.median(times, axis=0), frame
 
 
 def _open3d(scene: Scene, frame: Frame) -> Any:
@@ -89,7 +87,8 @@ def lidar(scenes: LargeScenes) -> str:
     """Whole frames of a VLP-16 that walks and turns, without the scene's export. Real time is 289,000 pulses/s."""
     path = scenes.textured or scenes.staircase or DATA / "cornell_specular.blend"
     scene, renderer = _walking(export_frames(path)[0]), Renderer(with_display=True)
-    measured = {name: _timed(renderer, scene, sensor, Settings(**keys)) for name, (sensor, keys) in _CASES.items()}
+    renderer.render(scene, _VLP16, Settings(samples=1))  # builds the BVHs
+    measured = {name: _timed(renderer, scene, Settings(**keys)) for name, keys in _CASES.items()}
     seconds, frame = {name: times for name, (times, _) in measured.items()}, next(iter(measured.values()))[1]
     ours, remark = frame["Range"].ravel(), "Open3D is not installed."
     if peer := _open3d(scene, frame):

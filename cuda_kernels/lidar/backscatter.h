@@ -56,6 +56,7 @@ DEVICE_CALL void add_backscatter(Signal &signal, const Chain &chain, float dista
         if (!is_positive_finite(light)) continue;
         scattered.by_media[node_index(signal, 0, node)] += light;
         scattered.by_media[node_index(signal, 1, node)] += light;
+        if (node >= signal.lit_nodes) signal.lit_nodes = node + 1;
     }
 }
 

@@ -93,7 +93,7 @@ GPU_CALL void report_echoes(Signal &signal)
 DEVICE void detect_echoes(Signal &signal, const EchoTruth &axis)
 {
     resolve_peaks(signal);
-    if (signal.job.scattered.nodes) find_scattered_peaks(signal, axis);
+    if (signal.lit_nodes) find_scattered_peaks(signal, axis);
     keep_detected(signal);
     report_echoes(signal);
 }

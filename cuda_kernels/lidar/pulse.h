@@ -11,7 +11,8 @@
 struct BeamBranch {
     Chain chain;
     uint reflections;
-    uint instance; // of the face that it has left, counted from 1
+    uint instance;  // of the face that it has left, counted from 1
+    float returned; // the share that partly transparent surfaces let back
 };
 
 struct BeamWalk {
@@ -44,17 +45,22 @@ GPU_CALL void start_sub_ray(Signal &signal, uint index, Vec2 turn, BeamWalk &wal
     walk.end = {signal.firing.velocity, {}, 0.0f, job.scene->camera.index, 0.0f, NONE, cutout_key, true};
     start_chain(*job.scene, walk.end, signal.firing.fan, walk.q, walk.branches[0].chain);
     walk.branches[0].reflections = walk.branches[0].instance = 0;
+    walk.branches[0].returned = 1.0f;
     walk.waiting = 1;
 }
 
+// Light passes a partly transparent surface by chance. The axis stops where a camera's ground truth does.
 GPU_CALL void cast_branch(const Scene &scene, BeamWalk &walk)
 {
     walk.at = walk.branches[--walk.waiting];
+    const Chain &chain = walk.at.chain;
+    const Ray ray = {lift(chain.point, chain.ray.direction), chain.ray.direction, 0.0f, FAR};
+    const uint key = walk.is_axis ? NONE : combine(walk.end.cutout_key, chain.branches.count);
     Hit &hit = walk.face.vertex.hit;
-    hit = next_hit(scene, walk.end, walk.at.chain);
+    hit = intersect_visible(scene, ray, key, chain_kind(walk.end, chain));
     walk.distance = HORIZON;
     if (scene.medium_count && is_hit(hit))
-        walk.distance = length(at(world_triangle(scene, hit), hit) - walk.at.chain.point.position);
+        walk.distance = length(at(world_triangle(scene, hit), hit) - chain.point.position);
 }
 
 // A mirror's or a pane's image of the source. It is where the beam's ray would pass through the receiver,
@@ -96,6 +102,9 @@ GPU_CALL void meet_surface(Signal &signal, BeamWalk &walk)
     Vertex &vertex = walk.face.vertex;
     move_to(scene, vertex, chain);
     if (scene.medium_count) chain.dimming *= attenuation(scene, ray_between(chain.point, vertex.point));
+    if (scene.has_cutouts)
+        walk.at.returned *=
+            visibility(scene, ray_between(chain.point, vertex.point), chain_kind(walk.end, chain));
     const Point &point = vertex.point;
     const Vec3 line = point.position - chain.point.position, moved = signal.firing.lateness * point.velocity;
     const float most = MOST_SLIDE * length(moved) + MOST_ROUNDING;
@@ -114,7 +123,7 @@ GPU_CALL void meet_surface(Signal &signal, BeamWalk &walk)
 // A slanted surface stretches the echo, by as much as its range changes across the sub-ray.
 GPU_CALL void add_surface(Signal &signal, const BeamWalk &walk)
 {
-    constexpr float TIGHTEST_FOCUS = 1e-4f, DEEPEST = 0.1f;
+    constexpr float TIGHTEST_FOCUS = 1e-4f, DEEPEST = 0.5f;
     const SweepJob &job = signal.job;
     const Chain &chain = walk.at.chain;
     const Bsdf &bsdf = walk.face.vertex.bsdf;
@@ -124,7 +133,8 @@ GPU_CALL void add_surface(Signal &signal, const BeamWalk &walk)
                         job.divergence.y * dot(chain.ray.d_origin[1], chain.ray.direction)};
     const float depth = optical_index(chain.eta) * walk.sub_ray.width * length(slope);
     add_return(signal,
-               walk.sub_ray.share * evaluate(bsdf, bsdf.wo).value * round_trip(*job.scene, chain) / spread,
+               walk.sub_ray.share * walk.at.returned * evaluate(bsdf, bsdf.wo).value *
+                   round_trip(*job.scene, chain) / spread,
                fminf(depth, DEEPEST * walk.met.range), walk.met);
 }
 
@@ -142,7 +152,7 @@ GPU_CALL void split_branch(const Scene &scene, BeamWalk &walk)
     for (uint i = walk.waiting + 2 > BeamWalk::CAPACITY; i < 2; ++i) {
         const bool refracts = (i == 1) == mostly_refracts;
         BeamBranch &branch = walk.branches[walk.waiting];
-        branch = {walk.at.chain, walk.at.reflections + !refracts, walk.met.instance};
+        branch = {walk.at.chain, walk.at.reflections + !refracts, walk.met.instance, walk.at.returned};
         walk.waiting +=
             cross_interface(scene, face, refracts, branch.chain) && branch.chain.passed > FAINTEST;
     }

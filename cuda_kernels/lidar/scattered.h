@@ -32,7 +32,7 @@ DEVICE NodeLight light_at_node(const Signal &signal, uint node)
 {
     const Scattered &scattered = signal.job.scattered;
     const float range = node * scattered.step;
-    if (node >= scattered.nodes || !signal.is_in_range(range)) return {};
+    if (node >= signal.lit_nodes || !signal.is_in_range(range)) return {};
     Vec2 by_media = halves_at(signal, scattered.by_media, node);
     if (by_media.x + by_media.y > 0.0f) by_media = overlap_at(signal.job.receiver, range) * by_media;
     return {halves_at(signal, scattered.by_surfaces, node) + by_media, mean_of(by_media)};
@@ -124,7 +124,7 @@ DEVICE_CALL void find_scattered_peaks(Signal &signal, const EchoTruth &axis)
     least = fmaxf(least, 0.25f * signal.job.receiver.faint_threshold);
     for (uint i = 0; i < signal.count; ++i) least = fmaxf(least, DYNAMIC_RANGE * signal.peaks[i].height);
     NodeScan scan = {};
-    for (uint node = 0; node < signal.job.scattered.nodes + 7; ++node) {
+    for (uint node = 0; node < signal.lit_nodes + 7; ++node) {
         const float height = scan_node(signal, node, scan);
         if (height > fmaxf(scan.top, 2.0f * scan.valley) && node >= 3) {
             scan.top = height, scan.top_node = node - 3;

@@ -25,11 +25,16 @@ struct Signal {
     uint item;
     Random random;
     uint count;
-    float light; // all of it
+    uint lit_nodes; // the scattered light lies in the first so many
+    float light;    // all of it
     Firing firing;
     Peak peaks[CAPACITY];
 
-    METHOD Signal(const SweepJob &job, uint item) : job(job), item(item), count(0), light(0.0f) {}
+    METHOD Signal(const SweepJob &job, uint item)
+        : job(job), item(item), count(0), lit_nodes(job.scattered.by_surfaces ? job.scattered.nodes : 0),
+          light(0.0f)
+    {
+    }
 
     METHOD float width_of(const Peak &peak) const
     {

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from scenes import CUBE, GLASS, MATTE, MIRROR, SHEET, material, render, turn
 
-from tof_restir import Sensor
+from tof_restir import Sensor, Settings
+from tof_restir.tof_restir_addon.render.monitor import Monitor
+from tof_restir.tof_restir_addon.render.renderer import Renderer
 from tof_restir.tof_restir_addon.scene.assembly import (
     Part,
     assemble,
@@ -17,6 +19,7 @@ from tof_restir.tof_restir_addon.scene.assembly import (
     placed,
     quads,
 )
+from tof_restir.tof_restir_addon.scene.materials import Input, Material
 from tof_restir.tof_restir_addon.scene.media import PHASE_BINS, Medium
 from tof_restir.tof_restir_addon.scene.model import Pose
 from tof_restir.tof_restir_addon.scene.retroreflectors import retro_lobe, with_retroreflection
@@ -67,6 +70,12 @@ def test_a_floor_gives_rings_at_its_depth_over_the_sine(divergence_mrad, samples
     assert frame["Ring"][:, 0].tolist() == [3, 2, 1, 0]
 
 
+def test_a_floor_that_a_wide_beam_grazes_gives_one_long_echo_and_no_second():
+    frame = sweep(lidar(elevations_deg=(-0.5, -1.0), columns=20, divergence_mrad=10.0, returns=2), floor(1.8))
+    assert (frame["Return_0"] > 0.7 * frame["Range"]).all() and (frame["Return_0"] < frame["Range"]).all()
+    assert not frame["Return_1"].any()
+
+
 def test_intensity_falls_with_the_cosine_and_the_squared_range():
     sensor = lidar(70, columns=15, power_w=5.0, divergence_mrad=2.0)
     for distance, reflectance in ((2.0, 0.9), (30.0, 0.1)):
@@ -100,6 +109,14 @@ def test_each_pulse_sees_a_moving_object_where_it_is_then():
     is_before_edge = 5 * np.tan(azimuths(frame)) < 2 + 40 * frame["Time"]
     assert np.count_nonzero((frame["EchoObject_0"] == 1) != is_before_edge) <= 1
     assert np.count_nonzero(is_before_edge & (5 * np.tan(azimuths(frame)) > 2)) > 10
+
+
+def test_a_fast_objects_outline_is_within_a_centimetre_of_its_place_at_each_pulses_time():
+    for start in (1.0, 1.04):
+        frame = sweep(lidar(columns=20_000), wall(2.0, right=start, velocity=(25, 0, 0)), wall(9.0))
+        beyond = 2 * np.tan(azimuths(frame)) - start - 25 * frame["Time"]
+        is_judged = (np.abs(azimuths(frame)) < 1.4) & (np.abs(beyond) > 0.01)
+        assert ((frame["EchoObject_0"] == 1) == (beyond < 0))[is_judged].all()
 
 
 def edge(sensor, near=MATTE, far_m=9.0, **settings):
@@ -146,6 +163,16 @@ def test_a_sign_blooms_as_far_as_the_beams_tail_outshines_the_wall_behind():
     assert frame["Reflectivity_0"][0, 0] == pytest.approx(bright, rel=1e-3)
     expected = np.count_nonzero(share * bright / 5**2 > (1 - share) * 0.7 / 9**2)
     assert expected > 165 and np.count_nonzero(frame["Return_0"] < 6) == pytest.approx(expected, abs=4)
+
+
+@pytest.mark.parametrize("samples", [1, 16])
+def test_a_veil_dims_what_is_behind_it_both_ways_and_the_truth_passes_it_as_a_cameras_does(samples):
+    veil = replace(material(weight=0.3), opacity=Input(0.3))
+    frame = sweep(lidar(0.01, columns=2000, returns=2), wall(5.0, veil), wall(10.0), samples=samples)
+    for number, expected in ((1, 0.3 * 0.7), (2, 0.7**2 * 0.7)):
+        light = sum(frame[f"Reflectivity_{k}"] * (frame[f"EchoObject_{k}"] == number) for k in (0, 1))
+        assert light.mean() == pytest.approx(expected, abs=4 * light.std() / math.sqrt(light.size))
+    assert frame["Range"] == pytest.approx(10)
 
 
 def test_a_mirror_gives_a_ghost_at_the_unfolded_range():
@@ -245,6 +272,14 @@ def test_light_that_a_medium_scatters_only_forward_still_reaches_a_wide_receiver
     assert error < 0.02 and light.mean() == pytest.approx(1, abs=4 * error + 0.002)
 
 
+def test_a_bank_of_fog_gives_an_echo_at_its_front_and_dims_the_wall_behind():
+    bank = Part(CUBE, Material((), Input(0.0), medium=Medium(0.0, 0.2)), placed((0, 12, 0), 2.0))
+    frame = sweep(lidar(returns=3, echo_mode="first"), bank, wall(20.0))
+    assert [frame[f"EchoPath_{k}"].item() for k in range(3)] == [MEDIUM, DIRECT, 0]
+    assert 10 < frame["Return_0"] < 10.5
+    assert frame["Reflectivity_1"] == pytest.approx(0.7 * math.exp(-2 * 0.2 * 4), rel=1e-3)
+
+
 def test_rain_gives_stray_echoes_that_are_more_in_a_downpour_and_fall():
     sensor = lidar(elevations_deg=(30.0,), columns=4000, divergence_mrad=3.0, threshold_range_m=100.0)
     light, heavy = (sweep(sensor, floor(2.0), rain_mm_per_h=rate, samples=1) for rate in (10.0, 50.0))
@@ -253,3 +288,15 @@ def test_rain_gives_stray_echoes_that_are_more_in_a_downpour_and_fall():
     is_drop = heavy["Return_0"] > 0
     assert (heavy["EchoPath_0"][is_drop] == MEDIUM).all() and (heavy["EchoVelocity_0"][is_drop] > 2).all()
     assert 1 < np.median(heavy["Return_0"][is_drop]) < 6
+
+
+@pytest.mark.parametrize(
+    ("keys", "settings", "words"),
+    [({}, {}, ""), ({"threshold_snr": 5.0}, {}, "no noise"), ({}, {"caustics": False}, "end at glass")],
+)
+def test_a_sweep_says_what_its_settings_leave_out(keys, settings, words):
+    scene = assemble([wall(3.0, GLASS), wall(5.0)], perspective(AHEAD, (4, 4), 45))
+    monitor, notes = Monitor(), []
+    monitor.note = notes.append
+    Renderer().render(scene, lidar(**keys), Settings(device="cpu", **settings), 1, monitor)
+    assert [words in note for note in notes] == [True] * bool(words)

@@ -15,13 +15,13 @@ _MOST_WIDENING, _FULLY_WIDENED = 1.5, 64
 
 
 @lru_cache(maxsize=8)
-def sub_rays(count: int) -> Array:
-    """The kernels' SubRays. The first is the axis, which carries light only if it is alone.
+def sub_rays(count: int, has_cutouts: bool) -> Array:
+    """The kernels' SubRays. The first is the axis, which carries light only as the one ray of a scene without cutouts.
 
     The others lie on a sunflower's spiral, in opposite pairs, so that a slanted plane's mean range is the axis's.
     """
     if count == 1:
-        return records("SubRay", 1, width=1.0, share=1.0)
+        return records("SubRay", 1 + has_cutouts, width=1.0, share=[0.0] * has_cutouts + [1.0])
     pairs = -(-count // 2)
     widening = 1 + (_MOST_WIDENING - 1) * min(math.log(pairs) / math.log(_FULLY_WIDENED / 2), 1.0)
     outside = 1 - (np.arange(pairs) + 0.5) / pairs

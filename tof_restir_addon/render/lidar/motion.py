@@ -16,7 +16,9 @@ from ..takes import SceneAt
 _POSE_STEPS = 32
 # Surfaces are held still for a slice of the sweep, in which the fastest moves about this far. The kernel corrects an
 # echo's range for that, so only outlines are off, by half of it at most.
-_TRAVEL_PER_SLICE_M, _MOST_SLICES = 0.02, 32
+_TRAVEL_PER_SLICE_M, _MOST_SLICES = 0.02, 128
+# What starts from rest has no speed to judge by.
+_SLICES_FROM_REST = 32
 # A timeline is exported so many times in a sweep. Between those, everything keeps its speed and its spin.
 _EXPORTS = 8
 
@@ -71,7 +73,7 @@ def slice_count(scene: Scene, scene_at: SceneAt, top_speed: float, span_s: tuple
         if count:
             count = max(count, _EXPORTS)
         elif scene_at.surfaces_may_move() and not all(scene.same_surfaces_as(scene_at(end)) for end in span_s):
-            count = _MOST_SLICES  # what starts from rest has no speed to judge by
+            count = _SLICES_FROM_REST
     return count and (asked or count)
 
 

@@ -58,15 +58,23 @@ class Sweep:
         self._times_s = self._pulses.time_s.ravel()
         self._span_s = float(self._times_s.min()), float(self._times_s.max())
         self.scene = replace(self.scene, camera=sweeping(self.scene.camera, sensor))
-        if sensor.resolution or sensor.fov_deg or sensor.intrinsics:
-            self.monitor.note("a lidar's image follows its scan, and not a resolution or a lens")
         self._now = self._upload(self.scene)
+        self._note_what_is_left_out()
         self._path = sensor_path(self.scene, scene_at, self._span_s)
         self._labels = Labels(self.scene.instances)
         self._samples = self._samples_in_time()
         self._tracer = self._new_tracer(self.random)
         top_speed = max(self._now.surfaces.top_speed, self._now.media.top_speed * self._now.has_bounded_media)
         self._slices = slice_count(self.scene, scene_at, top_speed, self._span_s, self.settings.shutter_steps)
+
+    def _note_what_is_left_out(self) -> None:
+        sensor, settings, note = self.sensor, self.settings, self.monitor.note
+        if sensor.resolution or sensor.fov_deg or sensor.intrinsics:
+            note("a lidar's image follows its scan, and not a resolution or a lens")
+        if sensor.threshold_snr and not sensor.threshold_range_m:
+            note("the receiver has no noise, because threshold_snr needs a threshold_range_m")
+        if self._now.surfaces.has_glass and not (settings.caustics and settings.max_bounces > 1):
+            note("the beams end at glass and mirrors, unless caustics are on and max_bounces is above 1")
 
     def _upload(self, scene: Scene) -> UnlitScene:
         return self.uploader.upload_unlit(scene, self.sensor, self.settings, self.monitor)

@@ -105,8 +105,8 @@ class SweepTracer:
         """The pulses of these numbers, in a scene that holds this instant. It yields the size of each batch done."""
         scattering = Scattering(unlit, self._kind, self._settings, samples)
         # All the sub-rays of a mere line are alike, unless they pass cutouts by chance.
-        is_varied = self._kind.keys.divergence_mrad or unlit.surfaces.members["has_cutouts"]
-        rays = sub_rays(samples if is_varied else 1)
+        has_cutouts = bool(unlit.surfaces.members["has_cutouts"])
+        rays = sub_rays(samples if self._kind.keys.divergence_mrad or has_cutouts else 1, has_cutouts)
         most = min(scattering.batch, max(_RAYS_PER_LANE * self._launcher.device.lanes // len(rays), 1024))
         for batch in np.split(pulses, range(most, len(pulses), most)):
             self._trace_batch(scattering, time_s, batch, rays)

@@ -1,13 +1,15 @@
 """Geometry and materials on the device. Between frames only what changed is uploaded."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...devices.base import Buffer
+from ...devices.base import Buffer, Device
 from ...devices.embree import Embree
 from ...devices.launcher import Launcher
 from ...devices.layout import constant, records, structs
@@ -33,11 +35,20 @@ class Surfaces:
     #: False if no material can act as a perfect mirror or refractor.
     may_be_smooth: bool
     has_glass: bool
-    #: Members of the kernels' Caustics.
-    casters: dict[str, Any]
+    upload_casters: Callable[[], dict[str, Any]]
     #: Everything that `members` points into.
     acceleration: Acceleration
     arrays: ArrayCache
+
+    @cached_property
+    def casters(self) -> dict[str, Any]:
+        """Members of the kernels' Caustics. A lidar's many uploads never ask for them."""
+        return self.upload_casters() if self.may_be_smooth else {}
+
+
+def _upload_casters(device: Device, scene: Scene, usable: Array, to_world: Array) -> dict[str, Any]:
+    spheres = find_casters(scene, usable, to_world)
+    return {"casters": device.upload(spheres), "caster_count": len(spheres)} if len(spheres) else {}
 
 
 def _mesh_records(meshes: list[Mesh], addresses: list[int]) -> Array:
@@ -109,8 +120,7 @@ class SurfaceUploader:
             }
         )
         arrays.forget_earlier()
-        spheres = find_casters(scene, usable, to_world) if materials.may_be_smooth else records("Caster", 0)
-        casters = {"casters": device.upload(spheres), "caster_count": len(spheres)} if len(spheres) else {}
+        casters = partial(_upload_casters, device, scene, usable, to_world)
         surfaces = Surfaces(
             members, _top_speed(scene), materials.may_be_smooth, materials.has_glass, casters, acceleration, arrays
         )
