@@ -100,6 +100,12 @@ def _source(mi: Any, scene: Scene, sensor: Sensor, spot: Array) -> tuple[dict[st
             "position": light.pose.position.tolist(),
             "intensity": {"type": "spectrum", "value": light.strength},
         }, 0.0
+    if sensor.source == "flood":
+        position, half_angle = spot["position"], math.degrees(math.acos(spot["cos_cutoff"]))
+        placement = mi.ScalarTransform4f().look_at(position.tolist(), (position + spot["axis"]).tolist(), [0, 0, 1])
+        intensity = {"type": "spectrum", "value": float(spot["strength"])}
+        cone = {"cutoff_angle": half_angle, "beam_width": 0.9999 * half_angle}
+        return {"type": "spot", "to_world": placement, "intensity": intensity} | cone, 0.0
     normal = spot["normal"] * -np.sign(spot["normal"] @ spot["axis"])
     position = spot["position"] + 1e-4 * normal
     albedo = _material(scene, int(spot["hit"]["instance"])).closures[0].color.constant
@@ -111,25 +117,33 @@ def _source(mi: Any, scene: Scene, sensor: Sensor, spot: Array) -> tuple[dict[st
     )
 
 
+def _film(sensor: Sensor, lead: float) -> dict[str, Any]:
+    if sensor.measurement == "cw":
+        return {"type": "phasor_hdr_film", "wl_mean": 1.0, "wl_sigma": 10.0}
+    start, width = (
+        (sensor.start_m, sensor.bin_width_m)
+        if sensor.is_histogram
+        else (sensor.center_m[0] - sensor.width_m / 2, sensor.width_m)
+    )
+    return {
+        "type": "transient_hdr_film",
+        "temporal_bins": sensor.window_count,
+        "start_opl": start - lead,
+        "bin_width_opl": width,
+    }
+
+
 class Mitransient:
     def __init__(self, scene: Scene, sensor: Sensor, emitter: Array, max_bounces: int) -> None:
         """`emitter` is the kernels' record of the source, which says where a laser lands."""
         self._mi = mi = _mitsuba()
         camera, pose = scene.camera, scene.camera.pose.to_world
         source, lead = _source(mi, scene, sensor, emitter)
-        start, width = (
-            (sensor.start_m, sensor.bin_width_m)
-            if sensor.is_histogram
-            else (sensor.center_m[0] - sensor.width_m / 2, sensor.width_m)
-        )
-        film = {
-            "type": "transient_hdr_film",
+        self._windows = sensor.measurement_kind.windows()
+        film = _film(sensor, lead) | {
             "width": camera.resolution[0],
             "height": camera.resolution[1],
             "rfilter": {"type": "box"},
-            "temporal_bins": sensor.window_count,
-            "start_opl": start - lead,
-            "bin_width_opl": width,
         }
         view = mi.ScalarTransform4f().look_at(
             pose[:, 3].tolist(), (pose[:, 3] - pose[:, 2]).tolist(), pose[:, 1].tolist()
@@ -156,9 +170,18 @@ class Mitransient:
                 **_meshes(mi, scene),
             }
         )
+        if (periods := self._windows.periods) is not None:
+            # The film takes a band of frequencies, and is handed just the camera's.
+            frequencies, self._phasor_of = np.unique(1 / periods, return_inverse=True)
+            own = self._scene.sensors()[0].film()
+            own.frequencies = type(own.frequencies)([mi.Float(frequency) for frequency in frequencies.tolist()])
 
     def render(self, samples: int, seed: int) -> tuple[Array, float]:
         """(H, W, B) and the seconds taken. The first call with a number of samples also compiles."""
         start = time.perf_counter()
-        _, transient = self._mi.render(self._scene, spp=samples, seed=seed)
-        return np.array(transient)[..., 0], time.perf_counter() - start
+        steady, transient = map(np.array, self._mi.render(self._scene, spp=samples, seed=seed))
+        seconds = time.perf_counter() - start
+        if (periods := self._windows.periods) is None:
+            return transient[..., 0], seconds
+        phasors = (transient[..., 0] + 1j * transient[..., 1])[..., self._phasor_of]
+        return (steady + (phasors * np.exp(2j * np.pi * self._windows.centers / periods)).real) / 2, seconds
