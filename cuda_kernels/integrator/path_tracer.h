@@ -3,6 +3,7 @@
 #pragma once
 #include "bidirectional/connection.h"
 #include "integrator/direct_noise.h"
+#include "integrator/guide.h"
 #include "integrator/next_chain.h"
 
 // Per area, of a pixel's ray landing on the walk's first vertex.
@@ -139,10 +140,13 @@ GPU_CALL bool extend_path(Collector &collector, CameraPath &path)
 }
 
 // For the denoiser. It must come from the paths that give the direct light, so that both see the same texels.
-DEVICE_CALL void record_albedo(const Collector &collector, const Walk &walk)
+// A faint reflection in glass is left out.
+template <class Constraint>
+DEVICE_CALL void record_guide(const Collector &collector, const Walk &walk)
 {
-    deposit_albedo(collector.job.film, {collector.pixel, collector.copy},
-                   walk.throughput * rough_albedo(walk.vertex.bsdf), walk.value);
+    if (collector.seed.index >> FORK_SHIFT) return;
+    deposit_guide(collector.job.film, {collector.pixel, collector.copy},
+                  guide_at<Constraint>(collector.scene, walk));
 }
 
 template <class Constraint>
@@ -151,7 +155,8 @@ DEVICE void trace_path(Collector &collector, CameraPath &path)
     const Walk &walk = path.walk;
     while (is_of_use<Constraint>(collector, path)) {
         const bool is_lit = walk.vertex.bsdf.spreads && (path.has_spread || path.lights_first);
-        if (collector.job.film.albedo && is_lit && !path.has_spread) record_albedo(collector, walk);
+        if (collector.job.film.guides && is_lit && !path.has_spread)
+            record_guide<Constraint>(collector, walk);
         path.emitters_left = is_lit ? sure_emitters(collector.scene, path) : 0;
         path.has_picked = !is_lit;
         while (next_emitter(collector, path)) {

@@ -27,13 +27,11 @@ DEVICE void deposit(const Film &film, const Windows &windows, FilmSite site, flo
     });
 }
 
-// Of the first vertex that spreads light, on each path that gathers direct light there. `value` is that of
-// the way from the camera.
-DEVICE void deposit_albedo(const Film &film, FilmSite site, float albedo, float value)
+DEVICE void deposit_guide(const Film &film, FilmSite site, const Guide &guide)
 {
-    float *sums = film.albedo + 2 * site.copy * film.pixels + site.pixel;
-    sums[0] += albedo;
-    sums[film.pixels] += albedo * value;
+    Guide &sum = film.guides[site.copy * film.pixels + site.pixel];
+    sum = {sum.position + guide.albedo * guide.position, sum.albedo + guide.albedo,
+           sum.normal + guide.albedo * guide.normal, sum.arrival + guide.albedo * guide.arrival};
 }
 
 DEVICE void deposit_steady(const Film &film, FilmSite site, float radiance)

@@ -31,13 +31,22 @@ struct Windows {
     float high;
 };
 
+// The first surface that spreads light on a pixel's paths, which guides the denoiser. In a film, each member
+// is a sum that is weighted by the albedo.
+struct Guide {
+    Vec3 position;
+    float albedo;  // as the camera sees it, or 0 if there is no such surface
+    Vec3 normal;   // geometric
+    float arrival; // about the value of its direct light
+};
+
 // Sums over all paths so far. Each buffer may be null. See sensor/film.h for the copies.
 struct Film {
     float *windows; // [copy][window][pixel]
     float *direct;  // the part of `windows` with at most one bounce
     float *steady;  // [copy][pixel]
     float *part;    // for the denoiser: what this launch adds to `direct` or, if `is_all_part`, to `windows`
-    float *albedo;  // for the denoiser: [copy][2][pixel], see `deposit_albedo`
+    Guide *guides;  // for the denoiser: [copy][pixel]
     uint is_all_part;
     uint pixels;
     uint copies;

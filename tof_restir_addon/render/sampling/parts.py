@@ -4,12 +4,13 @@ from typing import Any
 
 from ...arrays import Floats
 from ...devices.launcher import Launcher
+from ...devices.layout import structs
 from .film import Accumulator
 
 
 class Parts:
     """`direct` is what surfaces reflect in one bounce, `glints` has a laser's spots too, and `media` is what those
-    scatter. `albedo` has the two planes of the kernels' `deposit_albedo`."""
+    scatter. `guides` has the floats of the kernels' Guide for each pixel."""
 
     def __init__(self, launcher: Launcher, shape: tuple[int, ...], copies: int, is_wanted: bool) -> None:
         self._launcher, self._shape, self._copies, self._is_wanted = launcher, shape, copies, is_wanted
@@ -20,7 +21,8 @@ class Parts:
         if not (self._is_wanted and "windows" in film):
             return film
         film = film | {"part": self._sum(name, self._shape).buffer, "is_all_part": name != "direct"}
-        return film | {"albedo": self._sum("albedo", (2, *self._shape[1:])).buffer} if name == "direct" else film
+        guides = *self._shape[1:], structs()["Guide"].itemsize // 4
+        return film | {"guides": self._sum("guides", guides).buffer} if name == "direct" else film
 
     def count(self, paths: int) -> None:
         for sums in self._sums.values():
