@@ -116,12 +116,29 @@ DEVICE uint chain_kind(const ChainEnd &end, const Chain &chain)
                                                                : RAY_GLOSSY;
 }
 
-DEVICE Hit next_hit(const Scene &scene, const ChainEnd &end, const Chain &chain)
+// The chain's present ray. To nodes, one that comes from a source is a shadow ray too, so no light both
+// passes a surface straight and is bent by it.
+DEVICE RayState chain_ray(const Scene &scene, const ChainEnd &end, const Chain &chain)
 {
+    RayState ray = first_ray(chain_kind(end, chain));
+    if (!scene.ray_rules) return ray;
+    const Branches &branches = chain.branches;
+    if (branches.count)
+        ray.marks = RAY_SINGULAR | (branches.refracts(branches.count - 1) ? RAY_TRANSMISSION : RAY_GLOSSY);
+    if (!end.is_camera) ray.marks |= RAY_SHADOW;
+    ray.depth = branches.count + !end.is_camera;
+    ray.transmission_depth = count_bits(branches.refractions);
+    ray.glossy_depth = branches.count - ray.transmission_depth;
+    return ray;
+}
+
+DEVICE Hit next_hit(const Scene &scene, const ChainEnd &end, const Chain &chain, RayState &ray)
+{
+    ray = chain_ray(scene, end, chain);
     const Vec3 direction = chain.ray.direction;
     return intersect_visible(scene,
                              {lift(chain.point, direction), direction, chain_clip(scene, end, chain), FAR},
-                             combine(end.cutout_key, chain.branches.count), chain_kind(end, chain));
+                             combine(end.cutout_key, chain.branches.count), ray);
 }
 
 GPU_CALL void move_to(const Scene &scene, Vertex &vertex, Chain &chain)
@@ -141,11 +158,11 @@ CPU_CALL bool reach_interface(const Scene &scene, Shot &shot)
     Chain &chain = shot.chain;
     Interface &face = shot.face;
     Vertex &vertex = face.vertex;
-    vertex.hit = next_hit(scene, shot.end, chain);
+    vertex.hit = next_hit(scene, shot.end, chain, vertex.ray);
     vertex.bsdf.spreads = true;
     if (!is_hit(vertex.hit) || material_at(scene, vertex.hit).plain_albedo >= 0.0f) return false;
     move_to(scene, vertex, chain);
-    build_bsdf(scene, vertex.hit, vertex.point.normal, -chain.ray.direction, vertex.bsdf);
+    build_bsdf(scene, vertex.hit, vertex.point.normal, -chain.ray.direction, vertex.bsdf, &vertex.ray);
     face.split = smooth_split(vertex.bsdf);
     if (!(face.split.reflected + face.split.refracted > 0.0f)) return false;
     if (scene.medium_count) chain.dimming *= attenuation(scene, ray_between(chain.point, vertex.point));
@@ -200,5 +217,5 @@ DEVICE float passed_to(const Scene &scene, const Shot &shot, const Point &target
     const Chain &chain = shot.chain;
     Ray ray = ray_between(chain.point, target);
     ray.start = chain_clip(scene, shot.end, chain) / shot.aim.miss.reach;
-    return chain.passed * chain.dimming * transmittance(scene, ray, chain_kind(shot.end, chain));
+    return chain.passed * chain.dimming * transmittance(scene, ray, chain_ray(scene, shot.end, chain));
 }

@@ -14,17 +14,29 @@ struct AmbientPath {
     float radiance;
 };
 
-DEVICE float sky_radiance(const AmbientJob &job, Vec3 direction)
+DEVICE uint sky_cell(const AmbientJob &job, Vec3 direction)
 {
     const uint rows = job.sky_rows, columns = 2 * rows;
     const float across = 0.5f + signed_angle_of(direction.x, direction.y) * (0.5f / PI);
-    return job
-        .sky[smaller(uint(saturate_unit(0.5f + 0.5f * direction.z) * rows), rows - 1) * columns +
-             smaller(uint(saturate_unit(across) * columns), columns - 1)]
-        .radiance;
+    return smaller(uint(saturate_unit(0.5f + 0.5f * direction.z) * rows), rows - 1) * columns +
+           smaller(uint(saturate_unit(across) * columns), columns - 1);
 }
 
-DEVICE float sky_pdf(const AmbientJob &job, float radiance) { return radiance / (4.0f * PI * job.sky_mean); }
+DEVICE float sky_radiance(const AmbientJob &job, uint cell, uint kinds)
+{
+    if (!job.sky_views) return job.sky[cell].radiance;
+    const bool is_singular = kinds & RAY_SINGULAR;
+    const uint view = kinds & RAY_GLOSSY         ? is_singular ? SKY_SINGULAR_GLOSSY : SKY_GLOSSY
+                      : kinds & RAY_TRANSMISSION ? is_singular ? SKY_SINGULAR_TRANSMISSION : SKY_TRANSMISSION
+                      : kinds & RAY_DIFFUSE      ? SKY_DIFFUSE
+                                                 : SKY_CAMERA;
+    return job.sky_views[view * 2 * job.sky_rows * job.sky_rows + cell];
+}
+
+DEVICE float sky_pdf(const AmbientJob &job, uint cell)
+{
+    return job.sky[cell].radiance / (4.0f * PI * job.sky_mean);
+}
 
 DEVICE Vec3 sample_sky(const AmbientJob &job, float pick, Vec2 u)
 {
@@ -40,11 +52,11 @@ DEVICE Vec3 sample_sky(const AmbientJob &job, float pick, Vec2 u)
 }
 
 // Both faces of a slab pass the same share, so each is taken from outside.
-GPU_CALL float clear_share(const Scene &scene, const Hit &hit, Vec3 direction)
+GPU_CALL float clear_share(const Scene &scene, const Hit &hit, Vec3 direction, const RayState &ray)
 {
     const Vec3 normal = point_at<false>(scene, hit).normal;
     Bsdf bsdf;
-    build_bsdf(scene, hit, normal, facing(direction, normal), bsdf);
+    build_bsdf(scene, hit, normal, facing(direction, normal), bsdf, &ray);
     return smooth_split(bsdf).refracted;
 }
 
@@ -61,12 +73,15 @@ DEVICE_CALL void add_arrival(AmbientPath &path, Arrival &arrival)
     const Vertex &vertex = path.walk.vertex;
     arrival.irradiance *= evaluate(vertex.bsdf, arrival.direction).value;
     if (!is_positive_finite(arrival.irradiance)) return;
+    RayState shadow = shadow_ray_after(vertex.ray, arrival.shadow_kinds);
+    shadow.origin = vertex.point.position;
     intersect_layers(
         scene, {lift(vertex.point, arrival.direction), arrival.direction, 0.0f, 0.9999f * arrival.distance},
         [&](const Hit &hit, uint) {
-            if (is_hidden(scene, hit, arrival.shadow_kinds)) return false;
-            const float clear = clear_share(scene, hit, arrival.direction);
-            arrival.irradiance *= mix(1.0f, clear, opacity_at(scene, hit));
+            if (is_hidden(scene, hit, shadow.kinds)) return false;
+            const float clear = clear_share(scene, hit, arrival.direction, shadow);
+            arrival.irradiance *= mix(1.0f, clear, opacity_at(scene, hit, &shadow));
+            count_up(shadow.transparent_depth);
             return arrival.irradiance == 0.0f;
         });
     path.radiance += path.walk.throughput * arrival.irradiance;
@@ -93,13 +108,19 @@ GPU_CALL void add_sky(AmbientPath &path)
     const Vec3 direction = sample_sky(path.job, seeded(path.seed, walk.depth + 256, DIMENSION_EMITTER),
                                       seeded_place(path.seed, walk.depth));
     const BsdfValue scattered = evaluate(walk.vertex.bsdf, direction);
-    const float radiance = sky_radiance(path.job, direction);
+    if (!(scattered.value > 0.0f)) return;
+    const uint cell = sky_cell(path.job, direction);
+    const uint kind = path.job.sky_views ? ray_kind(walk.vertex.bsdf, direction, scattered.pdf,
+                                                    seeded(path.seed, walk.depth + 256, DIMENSION_CUTOUT))
+                                         : 0;
+    const float radiance = sky_radiance(path.job, cell, kind);
     const float weighted =
-        walk.throughput * scattered.value * radiance / (sky_pdf(path.job, radiance) + scattered.pdf);
+        walk.throughput * scattered.value * radiance / (sky_pdf(path.job, cell) + scattered.pdf);
+    RayState shadow = shadow_ray_after(walk.vertex.ray, RAY_SHADOW);
     if (weighted > 0.0f)
         path.radiance +=
-            weighted * visibility(*path.job.scene, {lift(walk.vertex.point, direction), direction, 0.0f, FAR},
-                                  RAY_SHADOW);
+            weighted *
+            visibility(*path.job.scene, {lift(walk.vertex.point, direction), direction, 0.0f, FAR}, shadow);
 }
 
 DEVICE void light_ambient_vertex(AmbientPath &path)
@@ -122,8 +143,9 @@ DEVICE void light_ambient_vertex(AmbientPath &path)
 DEVICE_CALL void leave_for_sky(AmbientPath &path)
 {
     if (!path.job.sky) return;
-    const float radiance = sky_radiance(path.job, path.walk.arrival.direction);
-    const float weight = path.pdf > 0.0f ? path.pdf / (path.pdf + sky_pdf(path.job, radiance)) : 1.0f;
+    const uint cell = sky_cell(path.job, path.walk.arrival.direction);
+    const float radiance = sky_radiance(path.job, cell, path.walk.vertex.ray.kinds);
+    const float weight = path.pdf > 0.0f ? path.pdf / (path.pdf + sky_pdf(path.job, cell)) : 1.0f;
     path.radiance += path.walk.throughput * radiance * weight;
 }
 

@@ -169,9 +169,9 @@ DEVICE_CALL void view_area(FilmPath &path, const Emitter &emitter, const GlintSe
     const Vec3 position = chain.ray.origin + distance * chain.ray.direction;
     const Point point =
         free_point(position, emitter.velocity + emitter.chirp * (emitter.position - position));
-    const float passed =
-        search.weight * chain.passed * chain.dimming *
-        transmittance(path.scene, ray_between(chain.point, point), chain_kind(search.shot.end, chain));
+    const float passed = search.weight * chain.passed * chain.dimming *
+                         transmittance(path.scene, ray_between(chain.point, point),
+                                       chain_ray(path.scene, search.shot.end, chain));
     add_light(path,
               chain.values + segment_values({chain.ray.direction, distance}, chain.point, point, chain.eta),
               larger(chain.branches.count, 1), passed * radiance);

@@ -39,7 +39,6 @@ struct MediumWalk {
     const Emitter *emitter; // for the vertex and the ray from it; null without any
     Emitter placed;
     float ray_start;
-    uint ray_kind;
     float importance; // the throughput for Russian roulette, without the first surface and the aiming
     LitRay ray;
     Hit hit;    // of the ray
@@ -94,7 +93,7 @@ DEVICE_CALL void light_straight(FilmPath &path, const MediumVertex &at, const Em
     float radiance = at.throughput * lit_value_at(scene, emitter, at, line.direction) /
                      (square(line.distance) * chance_of(emitter) * chance);
     if (radiance > 0.0f) radiance *= emission(scene, emitter, -line.direction, eta).intensity;
-    if (radiance > 0.0f) radiance *= light_transmittance(scene, at.vertex.point, emitter);
+    if (radiance > 0.0f) radiance *= light_transmittance(scene, at.vertex, emitter);
     add_light(path, values, bounces_from(at, emitter), radiance);
 }
 
@@ -157,7 +156,7 @@ GPU_CALL void scatter_at(const Scene &scene, const MediumWalk &walk, const Scatt
     to.eta = from.eta;
     to.depth = from.depth + 1;
     to.medium = drawn.medium;
-    to.vertex.point = point;
+    to.vertex.point = point, to.vertex.ray = from.vertex.ray;
     to.vertex.bsdf.wo = -ray.direction;
 }
 

@@ -60,9 +60,10 @@ GPU_CALL bool leave_medium_vertex(FilmPath &path, MediumWalk &walk)
     walk.ray.origin = lift(at.vertex.point, scatter.wi);
     walk.ray.direction = scatter.wi;
     walk.ray_start = 0.0f;
-    walk.ray_kind = at.medium != NONE ? RAY_VOLUME
-                    : scene.ray_rules ? ray_kind(at.vertex.bsdf, scatter.wi, scatter.pdf, path.random.next())
-                                      : 0;
+    turn_ray(at.vertex.ray, at.medium != NONE ? RAY_VOLUME
+                            : scene.ray_rules
+                                ? ray_kind(at.vertex.bsdf, scatter.wi, scatter.pdf, path.random.next())
+                                : 0);
     return is_positive_finite(at.throughput);
 }
 
@@ -93,7 +94,7 @@ GPU_CALL MediumStep cast_ray(FilmPath &path, MediumWalk &walk)
 {
     const LitRay &ray = walk.ray;
     walk.hit = intersect_visible(path.scene, {ray.origin, ray.direction, walk.ray_start, FAR},
-                                 path.random.bits() >> 1, walk.ray_kind);
+                                 path.random.bits() >> 1, walk.at.vertex.ray);
     walk.left =
         is_hit(walk.hit) ? length(at(world_triangle(path.scene, walk.hit), walk.hit) - ray.origin) : HORIZON;
     return STEP_FOLLOW;
@@ -164,7 +165,7 @@ GPU_CALL void start_medium_walk(FilmPath &path, MediumWalk &walk)
     walk.ray.origin = view.ray.origin;
     walk.view = walk.ray.direction = view.ray.direction;
     walk.ray_start = view.ray.start;
-    walk.ray_kind = RAY_CAMERA;
+    walk.at.vertex.ray = first_ray(RAY_CAMERA);
     pick_walks_emitter(path, walk);
 }
 

@@ -47,7 +47,7 @@ template <class Constraint>
 DEVICE float light_passed(const Collector &collector, Candidate &candidate)
 {
     if (!is_lit<Constraint>(collector, candidate)) return 0.0f;
-    return light_transmittance(collector.scene, candidate.last.point, *candidate.source);
+    return light_transmittance(collector.scene, candidate.last, *candidate.source);
 }
 
 // The density with which an ellipsoid gives the last vertex.

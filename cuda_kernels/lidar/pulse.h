@@ -57,7 +57,8 @@ GPU_CALL void cast_branch(const Scene &scene, BeamWalk &walk)
     const Ray ray = {lift(chain.point, chain.ray.direction), chain.ray.direction, 0.0f, FAR};
     const uint key = walk.is_axis ? NONE : combine(walk.end.cutout_key, chain.branches.count);
     Hit &hit = walk.face.vertex.hit;
-    hit = intersect_visible(scene, ray, key, chain_kind(walk.end, chain));
+    walk.face.vertex.ray = chain_ray(scene, walk.end, chain);
+    hit = intersect_visible(scene, ray, key, walk.face.vertex.ray);
     walk.distance = HORIZON;
     if (scene.medium_count && is_hit(hit))
         walk.distance = length(at(world_triangle(scene, hit), hit) - chain.point.position);
@@ -102,9 +103,10 @@ GPU_CALL void meet_surface(Signal &signal, BeamWalk &walk)
     Vertex &vertex = walk.face.vertex;
     move_to(scene, vertex, chain);
     if (scene.medium_count) chain.dimming *= attenuation(scene, ray_between(chain.point, vertex.point));
-    if (scene.has_cutouts)
-        walk.at.returned *=
-            visibility(scene, ray_between(chain.point, vertex.point), chain_kind(walk.end, chain));
+    if (scene.has_cutouts) {
+        RayState ray = chain_ray(scene, walk.end, chain);
+        walk.at.returned *= visibility(scene, ray_between(chain.point, vertex.point), ray);
+    }
     const Point &point = vertex.point;
     const Vec3 line = point.position - chain.point.position, moved = signal.firing.lateness * point.velocity;
     const float most = MOST_SLIDE * length(moved) + MOST_ROUNDING;
@@ -115,7 +117,7 @@ GPU_CALL void meet_surface(Signal &signal, BeamWalk &walk)
                 {},
                 vertex.hit.instance + 1,
                 path_after(walk.at.reflections)};
-    build_bsdf(scene, vertex.hit, point.normal, -chain.ray.direction, vertex.bsdf);
+    build_bsdf(scene, vertex.hit, point.normal, -chain.ray.direction, vertex.bsdf, &vertex.ray);
     walk.met.normal = vertex.bsdf.shading;
     chain.point = point;
 }

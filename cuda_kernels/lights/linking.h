@@ -21,8 +21,9 @@ DEVICE uint shadow_kinds(const Emitter &emitter)
     return RAY_SHADOW | (emitter.rules & ~(2 * RAY_SHADOW - 1));
 }
 
-DEVICE float light_transmittance(const Scene &scene, const Point &from, const Emitter &emitter)
+DEVICE float light_transmittance(const Scene &scene, const Vertex &from, const Emitter &emitter)
 {
     if (emitter.rules & RAY_SHADOW) return 1.0f;
-    return transmittance(scene, ray_between(from, emitter_point(emitter)), shadow_kinds(emitter));
+    return transmittance(scene, ray_between(from.point, emitter_point(emitter)),
+                         shadow_ray_after(from.ray, shadow_kinds(emitter)));
 }

@@ -24,7 +24,10 @@ struct Lobe {
     Vec3 axis; // of a stretched lobe: its tangent, times its stretch
 };
 
+struct RayState;
+
 struct Bsdf {
+    const RayState *ray; // for its nodes, and valid only while it is built
     Vec3 wo;
     Vec3 geometric, shading, reflecting; // normals on wo's side; `reflecting` is set only with lobes
     float diffuse, diffuse_chance;

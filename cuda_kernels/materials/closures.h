@@ -15,7 +15,8 @@ struct LobeBuilder {
 
     METHOD float cosine() const { return dot(bsdf.reflecting, bsdf.wo); }
 
-    // `chance` starts as an estimate of the lobe's albedo.
+    // `chance` starts as an estimate of the lobe's albedo. It is Cycles' own, as it decides the kinds of
+    // rays.
     METHOD void add(uint kind, float weight, float parameter, float refraction_weight, float chance)
     {
         if (!(bsdf.lobe_count < MAX_LOBES && chance > 0.0f)) return;
@@ -28,13 +29,16 @@ struct LobeBuilder {
     METHOD void add_metal(uint kind, float weight, float color)
     {
         const bool is_mirror = kind == LOBE_MIRROR;
+        float reflectance = is_mirror ? color : fresnel_schlick(cosine(), color) + 0.01f;
         if (multiscatter) {
-            const AlbedoPair albedo = look_up_albedo(table, roughness, cosine(), 1.0f);
+            // Schlick's curve is nearly that of an index of 1.5.
+            const AlbedoPair albedo = look_up_albedo(table, roughness, cosine(), 1.5f);
+            if (!is_mirror) reflectance = fmaxf(mix(color, 1.0f, albedo.directional.coat_share), 0.01f);
+            reflectance *= albedo.directional.mirror;
             // Schlick's term averages to F0 + (1 - F0) / 21.
             weight *= multiscatter_scale(albedo.directional.mirror, albedo.mean.mirror,
                                          is_mirror ? color : mix(color, 1.0f, 1.0f / 21));
         }
-        const float reflectance = is_mirror ? color : fresnel_schlick(cosine(), color) + 0.01f;
         add(kind, is_mirror ? weight * color : weight, color, 0.0f, weight * reflectance);
     }
 
@@ -213,7 +217,7 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, float side, Bs
     Layers layers;
     Machine &machine = layers.machine;
     start_machine(scene, hit, machine);
-    machine.wo = bsdf.wo, machine.side = side;
+    machine.ray = bsdf.ray, machine.wo = bsdf.wo, machine.side = side;
     keep_in_memory(&layers);
     if (machine.material->closure_program) run_program(machine.material->closure_program, machine);
     // Rays stop here with a probability of the opacity, which the closures' weights also contain.
@@ -234,12 +238,13 @@ DEVICE_CALL void add_closures(const Scene &scene, const Hit &hit, float side, Bs
     finish_bsdf(layers.has_diffuse, machine.material->follows_view, bsdf);
 }
 
-// `outward` is the geometric normal of the hit.
-GPU_CALL void build_bsdf(const Scene &scene, const Hit &hit, Vec3 outward, Vec3 wo, Bsdf &bsdf)
+// `outward` is the geometric normal of the hit. Without a `ray`, nodes take it for the camera's.
+GPU_CALL void build_bsdf(const Scene &scene, const Hit &hit, Vec3 outward, Vec3 wo, Bsdf &bsdf,
+                         const RayState *ray = nullptr)
 {
     const Material &material = material_at(scene, hit);
     const float side = dot(outward, wo) < 0.0f ? -1.0f : 1.0f;
-    bsdf.wo = wo;
+    bsdf.ray = ray, bsdf.wo = wo;
     bsdf.geometric = side * outward;
     bsdf.shading = side * shading_normal(scene, hit, material, outward, side);
     bsdf.lobe_count = 0;

@@ -17,17 +17,18 @@ DEVICE float read_plain_input(const Scene &scene, const Hit &hit, const Input &i
     return input.constant + input.scale * read_source(scene, hit, input.source);
 }
 
-DEVICE_CALL float run_opacity_program(const Scene &scene, const Hit &hit)
+DEVICE_CALL float run_opacity_program(const Scene &scene, const Hit &hit, const RayState *ray)
 {
     Machine machine;
     start_machine(scene, hit, machine);
+    machine.ray = ray;
     run_program(machine.material->opacity_program, machine);
     return machine.slots[SLOT_RESULTS];
 }
 
-// For any input but a closure's.
-DEVICE float read_input(const Scene &scene, const Hit &hit, const Input &input)
+DEVICE float read_opacity(const Scene &scene, const Hit &hit, const RayState *ray)
 {
-    return input.source == INPUT_OPACITY_PROGRAM ? run_opacity_program(scene, hit)
+    const Input &input = material_at(scene, hit).opacity;
+    return input.source == INPUT_OPACITY_PROGRAM ? run_opacity_program(scene, hit, ray)
                                                  : read_plain_input(scene, hit, input);
 }

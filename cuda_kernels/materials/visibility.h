@@ -7,9 +7,9 @@
 
 constexpr uint MAX_CUTOUT_LAYERS = 256;
 
-GPU_CALL float opacity_at(const Scene &scene, const Hit &hit)
+GPU_CALL float opacity_at(const Scene &scene, const Hit &hit, const RayState *ray = nullptr)
 {
-    return scene.has_cutouts ? saturate_unit(read_input(scene, hit, material_at(scene, hit).opacity)) : 1.0f;
+    return scene.has_cutouts ? saturate_unit(read_opacity(scene, hit, ray)) : 1.0f;
 }
 
 DEVICE bool is_hidden(const Scene &scene, const Hit &hit, uint kinds)
@@ -38,14 +38,29 @@ DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
     return no_hit();
 }
 
-// Stops at each surface with a probability of its opacity; with a key of NONE, where that is at least half.
-DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, uint kinds)
+DEVICE void start_ray(const Scene &scene, const Ray &ray, RayState &state)
 {
+    if (scene.ray_rules) state.origin = ray.origin + ray.start * ray.direction;
+}
+
+// Stops at each surface with a probability of its opacity; with a key of NONE, where that is at least half.
+DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, RayState &state)
+{
+    start_ray(scene, ray, state);
     return intersect_layers(scene, ray, [&](const Hit &hit, uint layer) {
-        return !is_hidden(scene, hit, kinds) &&
-               (!scene.has_cutouts ||
-                opacity_at(scene, hit) > (key == NONE ? 0.4999f : to_unit(combine(key, layer))));
+        if (is_hidden(scene, hit, state.kinds)) return false;
+        if (!scene.has_cutouts ||
+            opacity_at(scene, hit, &state) > (key == NONE ? 0.4999f : to_unit(combine(key, layer))))
+            return true;
+        count_up(state.transparent_depth);
+        return false;
     });
+}
+
+DEVICE Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, uint kinds)
+{
+    RayState state = first_ray(kinds);
+    return intersect_visible(scene, ray, key, state);
 }
 
 DEVICE Ray ray_between(const Point &from, const Point &to)
@@ -54,13 +69,16 @@ DEVICE Ray ray_between(const Point &from, const Point &to)
     return {origin, lift(to, from.position - to.position) - origin, 0.0f, 0.99999f};
 }
 
-DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, uint kinds)
+DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, RayState &state)
 {
     if (!occluded(scene, ray)) return 1.0f;
-    if (!scene.has_cutouts && kinds != RAY_CAMERA && !scene.ray_rules) return 0.0f;
+    if (!scene.has_cutouts && state.kinds != RAY_CAMERA && !scene.ray_rules) return 0.0f;
+    start_ray(scene, ray, state);
     float passed = 1.0f;
     intersect_layers(scene, ray, [&](const Hit &hit, uint) {
-        if (!is_hidden(scene, hit, kinds)) passed *= 1.0f - opacity_at(scene, hit);
+        if (is_hidden(scene, hit, state.kinds)) return false;
+        passed *= 1.0f - opacity_at(scene, hit, &state);
+        count_up(state.transparent_depth);
         return passed == 0.0f;
     });
     return passed;
@@ -69,10 +87,15 @@ DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, uint kinds)
 // Whether light may be dimmed on its way, and not only stopped.
 DEVICE bool dims_rays(const Scene &scene) { return scene.has_cutouts | scene.medium_count; }
 
+DEVICE float transmittance(const Scene &scene, const Ray &ray, RayState state)
+{
+    const float passed = visibility(scene, ray, state);
+    return scene.medium_count && passed > 0.0f ? passed * attenuation(scene, ray) : passed;
+}
+
 DEVICE float transmittance(const Scene &scene, const Ray &ray, uint kinds)
 {
-    const float passed = visibility(scene, ray, kinds);
-    return scene.medium_count && passed > 0.0f ? passed * attenuation(scene, ray) : passed;
+    return transmittance(scene, ray, first_ray(kinds));
 }
 
 DEVICE float transmittance(const Scene &scene, const Point &from, const Point &to)

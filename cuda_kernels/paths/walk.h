@@ -9,6 +9,7 @@ struct Vertex {
     Hit hit;
     Point point;
     Bsdf bsdf;
+    RayState ray; // that has led here from the camera, until it is turned to leave
 };
 
 // Places a vertex at the hit, as seen from `from`, and returns the line that leads to it.
@@ -30,7 +31,7 @@ DEVICE Segment arrive_along(const Scene &scene, const Hit &hit, Vec3 from, Vec3 
     vertex.hit = hit;
     vertex.point = point_at<Constraint::is_velocity>(scene, hit);
     const float distance = length(vertex.point.position - from);
-    build_bsdf(scene, hit, vertex.point.normal, -direction, vertex.bsdf);
+    build_bsdf(scene, hit, vertex.point.normal, -direction, vertex.bsdf, &vertex.ray);
     return {direction, distance};
 }
 
@@ -57,12 +58,11 @@ GPU_CALL bool land(const Scene &scene, const Hit &hit, const Point &start, Walk 
 }
 
 template <class Constraint>
-DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point &from, const Ray &ray, uint kind,
-                       Walk &walk)
+DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point &from, const Ray &ray, Walk &walk)
 {
     const uint key = scene.has_cutouts ? seeded_bits(seed, walk.depth, DIMENSION_CUTOUT) : 0;
     walk.arrival.direction = ray.direction;
-    const Hit hit = intersect_visible(scene, ray, key, kind);
+    const Hit hit = intersect_visible(scene, ray, key, walk.vertex.ray);
     return is_hit(hit) && land<Constraint>(scene, hit, from, walk);
 }
 
@@ -75,7 +75,8 @@ DEVICE bool start_walk(const Scene &scene, uint pixel, PathSeed seed, Walk &walk
     walk.value = Constraint::of_delay(pixel_delay(scene.camera, pixel));
     walk.fork = seed.index >> FORK_SHIFT;
     const CameraRay view = camera_ray(scene.camera, pixel, seeded_direction(seed, 0));
-    return follow_ray<Constraint>(scene, seed, view.start, view.ray, RAY_CAMERA, walk);
+    walk.vertex.ray = first_ray(RAY_CAMERA);
+    return follow_ray<Constraint>(scene, seed, view.start, view.ray, walk);
 }
 
 // The share that clear glass reflects, or 0 if the walk has left that.
@@ -127,11 +128,18 @@ DEVICE float diffuse_share(const Bsdf &bsdf, Vec3 wi)
     return diffuse / fmaxf(evaluate(bsdf, wi).value, 1e-30f);
 }
 
-// A ray that several lobes send is of each one's kind by its share of the light.
+// That the diffuse lobe has drawn wi, which all lobes together draw with the density `pdf`.
+DEVICE float diffuse_draw_chance(const Bsdf &bsdf, Vec3 wi, float pdf)
+{
+    return bsdf.diffuse_chance * fmaxf(dot(bsdf.shading, wi), 0.0f) / (PI * pdf);
+}
+
+// As in Cycles, a ray carries the light of all lobes, and is of the kind of the one that has drawn it.
 DEVICE_CALL uint ray_kind(const Bsdf &bsdf, Vec3 wi, float pdf, float u)
 {
-    if (is_refraction(bsdf, wi)) return RAY_TRANSMISSION;
-    return pdf > 0.0f && u < diffuse_share(bsdf, wi) ? RAY_DIFFUSE : RAY_GLOSSY;
+    if (is_refraction(bsdf, wi)) return RAY_TRANSMISSION | (pdf > 0.0f ? 0 : RAY_SINGULAR);
+    if (!(pdf > 0.0f)) return RAY_GLOSSY | RAY_SINGULAR;
+    return u < diffuse_draw_chance(bsdf, wi, pdf) ? RAY_DIFFUSE : RAY_GLOSSY;
 }
 
 // For a walk that obeys the rules for rays. None that is replayed has to, as such scenes reuse no paths.
@@ -150,7 +158,8 @@ DEVICE bool advance(const Scene &scene, PathSeed seed, const Scatter &scatter, f
     walk.throughput *= scatter.weight;
     walk.eta *= scatter.eta;
     const Ray ray = {lift(walk.vertex.point, scatter.wi), scatter.wi, 0.0f, reach};
-    return follow_ray<Constraint>(scene, seed, walk.vertex.point, ray, kind, walk);
+    turn_ray(walk.vertex.ray, kind);
+    return follow_ray<Constraint>(scene, seed, walk.vertex.point, ray, walk);
 }
 
 // Whether a path that leaves the vertex by this scatter can have it as a, x or y.

@@ -38,7 +38,7 @@ DEVICE void trace_ground_truth(const TruthJob &job, uint pixel)
     float eta = scene.camera.index, before = 0.0f;
     GroundTruth &truth = job.truth[pixel];
     for (uint faces = 0; faces <= MAX_CHAIN + 1; ++faces) {
-        truth = {intersect_visible(scene, ray, NONE, faces ? RAY_TRANSMISSION : RAY_CAMERA)};
+        truth = {intersect_visible(scene, ray, NONE, faces ? RAY_TRANSMISSION | RAY_SINGULAR : RAY_CAMERA)};
         truth.faces = faces;
         if (!job.through_glass) look_past_clipping(scene, view.ray, truth);
         if (!is_hit(truth.hit)) return;

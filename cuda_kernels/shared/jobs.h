@@ -131,11 +131,22 @@ struct SkyCell {
     float cumulative; // the share of the world's light, up to and including this cell's
 };
 
+enum SkyView {
+    SKY_CAMERA = 0,
+    SKY_DIFFUSE = 1,
+    SKY_GLOSSY = 2,
+    SKY_TRANSMISSION = 3,
+    SKY_SINGULAR_GLOSSY = 4,
+    SKY_SINGULAR_TRANSMISSION = 5,
+};
+
 // The scene's emitters are the lamps that do not pulse.
 struct AmbientJob {
     const Scene *scene;
     const Sun *suns;
     const SkyCell *sky; // null if it is black
+    // If the world tells rays apart, its cells for each SkyView. `sky` then only guides the sampling.
+    const float *sky_views;
     Film film;
     uint sun_count;
     uint sky_rows;

@@ -30,6 +30,7 @@ enum RayKind {
     RAY_TRANSMISSION = 8,
     RAY_VOLUME = 16,
     RAY_SHADOW = 32,
+    RAY_SINGULAR = 64, // beside its kind, if a smooth lobe has sent it
 };
 
 struct RayRules {

@@ -30,12 +30,12 @@ def test_a_mix_by_light_path_leaves_the_glass(scene, rays):
     assert has_glass(slab.active_material)
 
 
-def test_an_opaque_thing_without_a_shadow_gets_a_warning(scene):
+def test_an_opaque_thing_without_a_shadow_is_no_window(scene):
     node, finish = new_material(thing := add("cube"))
     is_shadow = node("LightPath").outputs["Is Shadow Ray"]
     finish(combined(node, "MixShader", is_shadow, node("BsdfPrincipled"), node("BsdfTransparent")))
-    material, (warning,) = material_of(thing)
-    assert material.opacity == Input(1.0) and "the camera's branch" in warning
+    material, warnings = material_of(thing)
+    assert material.opacity.source and not warnings
     assert not material.passes_shadow_rays and not has_glass(thing.active_material)
 
 

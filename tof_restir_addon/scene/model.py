@@ -128,6 +128,7 @@ class Ambient:
     lights: tuple[Light, ...] = ()
     suns: tuple[Sun, ...] = ()
     #: The world's radiance in n x 2n cells of equal solid angle: rows in z from below, columns in azimuth from -x.
+    #: If it tells rays apart, there are six of these, in the order of the kernels' SkyView.
     sky: Array | None = None
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .materials import CLOSURE_INPUTS, Input, Material
-from .terms import Number, Term, in_order
+from .terms import Number, Term, in_order, uses
 
 #: As the kernels' Slot has them.
 DISCARD, EXTRA, RESULTS = 1, 2, 6
@@ -92,6 +92,11 @@ def results_of(material: Material) -> dict[str, list[Number]]:
         "opacity_program": _terms([material.opacity]),
         "normal_program": list(material.normal or ()),
     }
+
+
+def follows_rays(material: Material) -> bool:
+    """Whether its closures or its opacity differ from one ray to another."""
+    return uses(results_of(material)["closure_program"], "ray")
 
 
 def details_of(material: Material, operation: str) -> tuple[Any, ...]:

@@ -1,10 +1,12 @@
 // The state of a node program at one point of a surface. It lives in memory, and so takes no registers.
 #pragma once
 #include "materials/attributes.h"
+#include "materials/ray_state.h"
 
 struct Machine {
     const Scene *scene;
     const Material *material;
+    const RayState *ray; // null stands for the camera's
     Hit hit;
     Vec3 wo;    // only the closures' program has it
     float side; // -1 if the surface is seen from behind
@@ -15,6 +17,7 @@ DEVICE void start_machine(const Scene &scene, const Hit &hit, Machine &machine)
 {
     machine.scene = &scene;
     machine.material = &material_at(scene, hit);
+    machine.ray = nullptr;
     machine.hit = hit;
     machine.side = 1.0f;
 }

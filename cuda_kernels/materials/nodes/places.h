@@ -1,4 +1,5 @@
-// What a node program can ask about its surface, its object and the camera. Lengths in the world are metres.
+// What a node program can ask about its surface, its object, its ray and the camera. Lengths in the world are
+// metres.
 #pragma once
 #include "materials/nodes/machine.h"
 
@@ -14,6 +15,15 @@ DEVICE float read_column(const Machine &machine, uint column, float u, float v)
     if (column >= mesh.column_count) return 0.0f;
     const float *first = mesh.columns + 3ull * machine.hit.primitive * mesh.column_count + column;
     return interpolate(first[0], first[mesh.column_count], first[2 * mesh.column_count], u, v);
+}
+
+DEVICE_CALL void run_ray(Machine &machine, const Instruction &step)
+{
+    const Scene &scene = *machine.scene;
+    RayState from_camera = first_ray(RAY_CAMERA);
+    from_camera.origin = scene.camera.position;
+    machine.slots[step.targets[0]] = read_ray(machine.ray ? *machine.ray : from_camera, step.detail,
+                                              at(world_triangle(scene, machine.hit), machine.hit));
 }
 
 DEVICE Vec3 true_normal(const Instance &instance, const Mesh &mesh, uint primitive)

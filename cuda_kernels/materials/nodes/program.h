@@ -85,6 +85,8 @@ DEVICE_CALL void run_program(const Instruction *step, Machine &machine)
         if (operation <= OP_ROOT) {
             const Vec3 x = operands(machine, *step);
             machine.slots[step->targets[0]] = arithmetic(operation, x.x, x.y, x.z);
+        } else if (operation == OP_RAY) {
+            run_ray(machine, *step);
         } else if (operation <= OP_BRICK) {
             run_function(machine, *step);
         } else if (operation <= OP_CUBIC_IMAGE) {

@@ -177,7 +177,7 @@ class Gatherer:
         if medium := export_medium(world, self.sensor.channel, self.unit_m, self.baker.reader, self.warn):
             self._gathered.media = (medium,)
         if self.sensor.scene_ambient:
-            self._gathered.sky = export_sky(world, self.sensor.channel, self.warn)
+            self._gathered.sky = export_sky(world, self.sensor.channel, self.baker.reader, self.warn)
         return self._gathered
 
     def _add_light(self, instance: Any, obj: Any) -> None:

@@ -40,15 +40,15 @@ def _plain_value(socket: Cursor) -> float | None:
     return float(at.socket.default_value) if is_plain else None
 
 
-def _feeds_glass(socket: Cursor) -> bool:
+def feeds_glass(socket: Cursor) -> bool:
     at = socket.follow()
     if not at.is_linked:
         return False
     kind = at.node.type
     if kind == "MIX_SHADER":
-        return bool(fresnel_window(at)) or _feeds_glass(at.input(1)) or _feeds_glass(at.input(2))
+        return bool(fresnel_window(at)) or feeds_glass(at.input(1)) or feeds_glass(at.input(2))
     if kind == "ADD_SHADER":
-        return _feeds_glass(at.input(0)) or _feeds_glass(at.input(1))
+        return feeds_glass(at.input(0)) or feeds_glass(at.input(1))
     if kind == "BSDF_PRINCIPLED":
         return _plain_value(at.input("Transmission Weight")) != 0
     return kind in ("BSDF_GLASS", "BSDF_REFRACTION")
@@ -57,4 +57,4 @@ def _feeds_glass(socket: Cursor) -> bool:
 def has_glass(material: Any) -> bool:
     """For a Blender material. It reads no image, so a panel may ask."""
     output = output_node(material)
-    return bool(output) and _feeds_glass(Cursor(output.inputs["Surface"]))
+    return bool(output) and feeds_glass(Cursor(output.inputs["Surface"]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...scene.model import NARROWEST_CONE_DEG, Light, Pose, Sun
 from .images import ImageReader
+from .light_path import OneRayReader, Ray
 from .node_cursor import Cursor, uses_nodes
 from .node_values import ValueReader
 from .signals import in_channel
@@ -16,22 +17,42 @@ from .signals import in_channel
 _ANYWHERE = Pose(np.eye(3, 4))
 # A colour whose weakest primary is above this share of its strongest passes for grey.
 _PALEST_COLOR = 0.5
+#: Cycles runs a lamp's nodes for a ray of no kind. The depth is that of direct light.
+_LAMP_RAY: Ray = {"Ray Depth": 1.0}
+
+
+def _emitted(socket: Cursor, reader: ValueReader, warn: Callable[[str], None]) -> Any:
+    """None if it has a shader that is no Emission."""
+
+    def mean(key: str | int) -> Any:
+        if (signal := reader.read(at.input(key))).source:
+            warn("has a texture, for which its mean stands in")
+        values = signal.compute()
+        return values.reshape(-1, values.shape[-1]).mean(axis=0)
+
+    if not (at := socket.follow()).is_linked:
+        return 0.0
+    if at.node.type == "EMISSION":
+        return mean("Color") * mean("Strength")
+    if at.node.type not in ("MIX_SHADER", "ADD_SHADER"):
+        return None
+    is_mix = at.node.type == "MIX_SHADER"
+    first, second = (_emitted(at.input(is_mix + index), reader, warn) for index in range(2))
+    if first is None or second is None:
+        return None
+    return first + (second - first) * np.clip(mean(0), 0, 1) if is_mix else first + second
 
 
 def _node_color(light: Any, images: ImageReader, warn: Callable[[str], None]) -> Any:
     if not (light.node_tree and (bpy.app.version >= (5, 1) or light.use_nodes)):
         return 1.0
     output = light.node_tree.get_output_node("CYCLES")
-    at = Cursor(output.inputs["Surface"]).follow() if output else None
-    if not (at and at.is_linked and at.node.type == "EMISSION"):
-        warn("has nodes other than one Emission, which are left out")
-        return 1.0
-    reader = ValueReader(lambda node, problem: warn(f"has a node '{node.name}' that {problem}"), images)
-    signals = [reader.read(at.input(name)) for name in ("Color", "Strength")]
-    if any(signal.source for signal in signals):
-        warn("has a texture, for which its mean stands in")
-    color, strength = (values.reshape(-1, values.shape[-1]).mean(axis=0) for values in (s.compute() for s in signals))
-    return color * strength
+    reader = OneRayReader(lambda node, problem: warn(f"has a node '{node.name}' that {problem}"), images, _LAMP_RAY)
+    surface = Cursor(output.inputs["Surface"]) if output else None
+    color = _emitted(surface, reader, warn) if surface and surface.follow().is_linked else None
+    if color is None:
+        warn("has nodes other than Emission and mixes of it, which are left out")
+    return 1.0 if color is None else color
 
 
 def _panel(light: Any, watts: float) -> Light:

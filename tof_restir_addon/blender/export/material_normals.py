@@ -6,6 +6,7 @@ from typing import Any
 from ...scene.materials import Material, NormalMap
 from ...scene.terms import uses
 from .inputs import InputMaker
+from .light_path import CAMERA_RAY, as_seen_by
 from .node_cursor import Cursor
 from .node_values import ValueReader
 from .nodes.algebra import Vec, as_vector, dot, normalize_or
@@ -67,6 +68,9 @@ def with_normal(
             normal = normalize_or(node.normal(name), surface.normal)
     if normal is None or not sockets:
         return material
+    if uses(normal, "ray"):
+        sockets[first or 0][0].warn("has a normal that follows Light Path; that of a camera ray stands in")
+        normal = Vec(*(as_seen_by(CAMERA_RAY, part) for part in normal))
     if uses(normal, "view"):
         sockets[first or 0][0].warn("has a normal that follows the view; that seen head on stands in")
         normal = Vec(*(seen_head_on(part, keeps_side=True) for part in normal))

@@ -11,9 +11,9 @@ from ...scene.materials import Closure, Input, Material
 from ...scene.programs import compile_program, details_of, results_of
 from ...scene.retroreflectors import SHEETINGS, with_retroreflection
 from ...scene.terms import Number, uses
-from .glass import FresnelWindow, fresnel_window, is_smooth_glass
+from .glass import FresnelWindow, feeds_glass, fresnel_window, is_smooth_glass
 from .inputs import InputMaker
-from .light_path import CAMERA_RAY, SHADOW_RAY, STAND_IN, RayValueReader
+from .light_path import CAMERA_RAY, SHADOW_RAY, RayValueReader, as_seen_by
 from .material_normals import displace, with_normal
 from .meshes import MeshReads
 from .node_cursor import Cursor, output_node, uses_nodes
@@ -62,6 +62,8 @@ def _lobe_count(closure: Closure) -> int:
 
 
 class _ShaderWalk:
+    """With `as_window`, every ray meets the glass that the camera's does, and nothing else."""
+
     def __init__(
         self,
         material: Any,
@@ -69,14 +71,25 @@ class _ShaderWalk:
         unit_m: float,
         baker: Baker,
         warn: Callable[[str], None],
-        ray: tuple[str, ...] = CAMERA_RAY,
+        as_window: bool = False,
     ) -> None:
-        self._material, self._is_fresnel_window = material, False
-        self._channel, self._unit_m, self._baker, self._warn = channel, unit_m, baker, warn
-        self._values = RayValueReader(self._warn_of, baker.reader, ray, Surface(unit_m, material.pass_index))
+        self._material, self._as_window = material, as_window
+        self._channel, self._warn = channel, warn
+        surface = Surface(unit_m, material.pass_index)
+        self._values = RayValueReader(self._warn_of, baker.reader, surface, "Is Shadow Ray" if as_window else "")
         self._inputs = InputMaker(baker)
         self._layers: list[Layer] = []
         self._passed: Number = 0.0
+        self._fresnel_windows: Number = 0.0
+
+    @property
+    def is_clearer_to_shadow_rays(self) -> bool:
+        clear = self._passed + self._fresnel_windows
+        return as_seen_by(SHADOW_RAY, clear) != as_seen_by(CAMERA_RAY, clear)
+
+    @property
+    def _is_fresnel_window(self) -> bool:
+        return self._fresnel_windows != 0
 
     def export(self, output: Any) -> ExportedMaterial:
         displace(self._material, output, self._values)
@@ -88,11 +101,6 @@ class _ShaderWalk:
         is_retro = self._material.tof_restir.retroreflector != "none"
         if sum(map(_lobe_count, material.closures)) + is_retro > (most := kernel_constant("MAX_LOBES")):
             self._warn_of(output, f"is fed more than {most} glossy layers; the last ones are left out")
-        if self._values.light_path:
-            if not is_smooth_glass(material):
-                self._warn_of(self._values.light_path, STAND_IN)
-            elif self._is_clearer_to_shadow_rays(surface):
-                material = replace(material, passes_shadow_rays=True)
         reads = MeshReads(self._inputs.uv_map, self._inputs.shade)
         return ExportedMaterial(material, reads, is_fresnel_window=self._is_fresnel_window)
 
@@ -115,12 +123,8 @@ class _ShaderWalk:
         if passed != 0 and self._layers and not getattr(self._material, "use_transparent_shadow", True):
             self._warn_of(output, "lets light through its transparent parts, although Transparent Shadows is off")
         opacity = self._inputs.input(1.0 - passed)
-        return Material(tuple(closures), opacity, passes_shadow_rays=self._is_fresnel_window, follows_view=follows_view)
-
-    def _is_clearer_to_shadow_rays(self, surface: Cursor) -> bool:
-        shadow = _ShaderWalk(self._material, self._channel, self._unit_m, self._baker, lambda message: None, SHADOW_RAY)
-        shadow._add(surface, 1.0)
-        return shadow._is_fresnel_window or shadow._passed != self._passed
+        is_window = self._as_window or self._is_fresnel_window
+        return Material(tuple(closures), opacity, passes_shadow_rays=is_window, follows_view=follows_view)
 
     def _warn_of(self, node: Any, problem: str) -> None:
         self._warn(f"material '{self._material.name}': node '{node.name}' {problem}")
@@ -137,6 +141,8 @@ class _ShaderWalk:
             self._add_window(window, weight)
         elif node.type == "MIX_SHADER":
             factor = saturate(self._values.number(at.input(0)))
+            if self._as_window and not (feeds_glass(at.input(1)) and feeds_glass(at.input(2))):
+                factor = as_seen_by(CAMERA_RAY, factor)
             self._add(at.input(1), weight * (1.0 - factor))
             self._add(at.input(2), weight * factor)
         elif node.type == "ADD_SHADER":
@@ -151,6 +157,7 @@ class _ShaderWalk:
             self._add(Cursor(shaders[0], at.groups), weight)
         else:
             alpha = saturate(self._values.number(at.input("Alpha"))) if at.has_input("Alpha") else 1.0
+            alpha = as_seen_by(CAMERA_RAY, alpha) if self._as_window else alpha
             self._let_through(node, weight * (1.0 - alpha))
             self._layers += layers_of(Reading(self._values, at), weight * alpha, self._channel)
 
@@ -169,7 +176,24 @@ class _ShaderWalk:
             ior = Closure().ior.constant
         numbers = {"weight": weight, "color": self._tint(window.transparent), "roughness": 0.0, "ior": ior}
         self._layers.append(Layer("glass", numbers, normal=(Reading(self._values, window.glossy), "Normal")))
-        self._is_fresnel_window = True
+        self._fresnel_windows = self._fresnel_windows + weight
+
+
+def _walk_shaders(
+    material: Any, output: Any, channel: str, unit_m: float, baker: Baker, warn: Callable[[str], None]
+) -> ExportedMaterial:
+    """Smooth glass that lets shadow rays pass is how a window is built for Cycles. It becomes the glass itself."""
+    said: list[str] = []
+    walk = _ShaderWalk(material, channel, unit_m, baker, said.append)
+    exported = walk.export(output)
+    if walk.is_clearer_to_shadow_rays:
+        said_of_window: list[str] = []
+        window = _ShaderWalk(material, channel, unit_m, baker, said_of_window.append, as_window=True).export(output)
+        if is_smooth_glass(window.material):
+            exported, said = window, said_of_window
+    for message in said:
+        warn(message)
+    return exported
 
 
 def _from_nodes(
@@ -178,7 +202,7 @@ def _from_nodes(
     if not (output := output_node(material)):
         return ExportedMaterial(Material(()))
     try:
-        exported = _ShaderWalk(material, channel, unit_m, baker, warn).export(output)
+        exported = _walk_shaders(material, output, channel, unit_m, baker, warn)
         programs = [compile_program(results) for results in results_of(exported.material).values() if results]
         if all(program.slot_count <= kernel_constant("SLOT_COUNT") for program in programs):
             return exported

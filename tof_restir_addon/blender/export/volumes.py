@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...scene import phase
 from ...scene.media import Medium
 from .images import ImageReader
-from .light_path import CAMERA_RAY, STAND_IN, RayValueReader
+from .light_path import CAMERA_RAY, OneRayReader
 from .node_cursor import Cursor, output_node
 from .signals import in_channel
 
@@ -30,14 +30,16 @@ class _VolumeWalk:
 
     def __init__(self, channel: str, images: ImageReader, warn: Callable[[Any, str], None]) -> None:
         self._channel, self._warn = channel, warn
-        self._values = RayValueReader(warn, images, CAMERA_RAY)
+        self._values = OneRayReader(warn, images, CAMERA_RAY)
         self._absorption = 0.0
         self._scatterers: list[tuple[float, phase.Phase]] = []
 
     def export(self, socket: Cursor, unit_m: float) -> Medium | None:
         self._add(socket, 1.0)
         if self._values.light_path:
-            self._warn(self._values.light_path, STAND_IN)
+            self._warn(
+                self._values.light_path, "tells rays apart, which a medium cannot; the camera's branch stands in"
+            )
         scattering = sum(coefficient for coefficient, _ in self._scatterers)
         if not (self._absorption or scattering):
             return None

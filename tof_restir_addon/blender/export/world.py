@@ -7,10 +7,28 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from .images import ImageReader
+from .light_path import OneRayReader, Ray
 from .node_cursor import Cursor, output_node, uses_nodes
 from .signals import in_channel, srgb_to_linear
 
 _ROWS = 128
+#: Cycles counts the world as one bounce further. A ray that samples the world is of no kind.
+_SAMPLING_RAY: Ray = {"Ray Depth": 2.0}
+#: In the order of the kernels' SkyView.
+_VIEWS: tuple[Ray, ...] = (
+    {"Is Camera Ray": 1.0, "Ray Depth": 1.0},
+    *(
+        {**_SAMPLING_RAY, **{f"Is {kind} Ray": 1.0 for kind in kinds.split()}}
+        for kinds in (
+            "Diffuse Reflection",
+            "Glossy Reflection",
+            "Glossy Transmission",
+            "Glossy Reflection Singular",
+            "Glossy Transmission Singular",
+        )
+    ),
+)
 
 
 def _to_cells(image: Array) -> Array:
@@ -40,9 +58,26 @@ def _environment(image: Any, version: object, channel: str) -> Array:
     return _to_cells(in_channel(colors, channel)[..., 0])
 
 
+def _has_texture(socket: Cursor) -> bool:
+    pending, seen = [socket], set()
+    while pending:
+        if (at := pending.pop().follow()).is_linked and at not in seen:
+            if at.node.type.startswith("TEX_"):
+                return True
+            seen.add(at)
+            pending += [Cursor(item, at.groups) for item in at.node.inputs if item.enabled]
+    return False
+
+
 class _WorldReader:
-    def __init__(self, name: str, channel: str, warn: Callable[[str], None]) -> None:
+    """The world as one kind of ray sees it."""
+
+    def __init__(self, name: str, channel: str, images: ImageReader, ray: Ray, warn: Callable[[str], None]) -> None:
         self._name, self._channel, self._warn = name, channel, warn
+        self._said: list[str] = []
+        self.values = OneRayReader(
+            lambda node, problem: self._said.append(f"world '{name}': node '{node.name}' {problem}"), images, ray
+        )
 
     def _unknown(self, node: Any, instead: str) -> None:
         self._warn(f"world '{self._name}' has a node '{node.name}' that ambient light does not follow; {instead}")
@@ -62,8 +97,6 @@ class _WorldReader:
 
     def _value(self, socket: Cursor) -> Array | float:
         at = socket.follow()
-        if at.is_linked and at.node.type == "LIGHT_PATH" and at.socket.name == "Is Camera Ray":
-            return 0.0  # what lights the scene counts, and not the backdrop
         if (
             at.is_linked
             and at.node.type == "TEX_ENVIRONMENT"
@@ -74,10 +107,12 @@ class _WorldReader:
             image = at.node.image
             cells = _environment(image, (image.session_uid, image.filepath, image.is_dirty and object()), self._channel)
             return np.roll(cells, -round(self._turn(at.input("Vector")) / np.pi * _ROWS), axis=1)
-        if at.is_linked and at.node.type not in ("RGB", "VALUE"):
-            self._unknown(at.node, "the socket's own value stands in")
-            at = socket
-        value = at.socket.default_value
+        if not _has_texture(socket) and not (signal := self.values.read(socket)).source:
+            while self._said:
+                self._warn(self._said.pop(0))
+            return float(in_channel(signal.compute(), self._channel)[0])
+        self._unknown(at.node, "the socket's own value stands in")
+        value = socket.socket.default_value
         return float(in_channel(np.array(value[:3]), self._channel)[0] if hasattr(value, "__len__") else value)
 
     def _turn(self, socket: Cursor) -> float:
@@ -95,13 +130,29 @@ class _WorldReader:
         return 0.0
 
 
-def export_sky(world: Any, channel: str, warn: Callable[[str], None]) -> Array | None:
+def _from_nodes(world: Any, channel: str, images: ImageReader, warn: Callable[[str], None]) -> Array:
+    if not (output := output_node(world)):
+        return np.zeros((1, 2))
+    readers = [_WorldReader(world.name, channel, images, ray, warn) for ray in (_SAMPLING_RAY, *_VIEWS)]
+    surface = Cursor(output.inputs["Surface"])
+    sampled = readers[0].shader(surface)
+    if not (light_path := readers[0].values.light_path):
+        return np.asarray(sampled) if np.ndim(sampled) else np.full((1, 2), sampled)
+    views: Array = np.stack(np.broadcast_arrays(*(reader.shader(surface) for reader in readers[1:])))
+    if views.ndim == 1:
+        return np.tile(views[:, None, None], (1, 1, 2))
+    if (views[1:4] != sampled).any() and getattr(getattr(world, "cycles", None), "sampling_method", "") != "NONE":
+        warn(
+            f"world '{world.name}': node '{light_path.name}' tells the rays of rough surfaces apart; each gets its own"
+            " branch, as in Cycles only with the world's Sampling at None"
+        )
+    return views
+
+
+def export_sky(world: Any, channel: str, images: ImageReader, warn: Callable[[str], None]) -> Array | None:
     """As `Ambient.sky`."""
     if not world:
         return None
     if uses_nodes(world):
-        output = output_node(world)
-        sky = _WorldReader(world.name, channel, warn).shader(Cursor(output.inputs["Surface"])) if output else 0.0
-    else:
-        sky = float(in_channel(np.array(world.color), channel)[0])
-    return np.maximum(sky if np.ndim(sky) else np.full((1, 2), sky), 0)
+        return np.maximum(_from_nodes(world, channel, images, warn), 0)
+    return np.full((1, 2), max(float(in_channel(np.array(world.color), channel)[0]), 0.0))

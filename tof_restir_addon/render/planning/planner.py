@@ -107,7 +107,10 @@ def _steady_share(settings: Settings, traits: Traits, pool: PoolPlan | None) -> 
 
 def _ruled_plan(settings: Settings, note: Callable[[str], None]) -> Plan:
     """Light paths, connections and shifts take for granted that a segment is the same from both ends."""
-    note("the scene has ray visibilities or linking, so it is path traced with direct connections, which is noisier")
+    note(
+        "the scene has ray visibilities, linking or Light Path, so it is path traced with direct connections,"
+        " which is noisier"
+    )
     return Plan("path", "direct", settings.candidates or thresholds.POOR_CANDIDATES, None, settings.steady_share or 1.0)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Array, Floats
 from ...devices.base import Device
 from ...devices.launcher import Launcher
-from ...devices.layout import records
-from ..upload.device_scene import DeviceScene
+from ...devices.layout import constant, records
+from ..upload.device_scene import DeviceScene, no_ray_rules
 from ..upload.emitters import make_emitters
 from .film import Accumulator
 
@@ -19,9 +19,14 @@ _PATHS_PER_LAUNCH = 1024
 def _sky_members(device: Device, sky: Array | None) -> dict[str, Any]:
     if sky is None or not sky.any():
         return {}
+    members = {}
+    if sky.ndim == 3:
+        # Only rough lobes sample the sky. The trace keeps the density above 0 where they see none of it.
+        rough = sky[[constant(f"SKY_{view}") for view in ("DIFFUSE", "GLOSSY", "TRANSMISSION")]]
+        members["sky_views"], sky = device.upload(sky.astype(np.float32)), rough.mean(axis=0) + 1e-6 * sky.mean()
     cumulative = np.cumsum(sky, dtype=np.float64)
     cells = records("SkyCell", sky.size, radiance=sky.ravel(), cumulative=cumulative / cumulative[-1])
-    return {"sky": device.upload(cells), "sky_rows": len(sky), "sky_mean": cumulative[-1] / sky.size}
+    return members | {"sky": device.upload(cells), "sky_rows": len(sky), "sky_mean": cumulative[-1] / sky.size}
 
 
 def ambient_radiance(
@@ -30,6 +35,9 @@ def ambient_radiance(
     device, ambient, pixels = launcher.device, device_scene.scene.ambient, device_scene.pixels
     record = device_scene.gbuffer.new_record()
     members = _sky_members(device, ambient.sky)
+    if "sky_views" in members and not record["ray_rules"][0]:
+        rules = device.upload(no_ray_rules(device_scene.scene))
+        record["ray_rules"] = rules.address
     lights = ambient.lights + (() if pulses_lights else device_scene.scene.lights)
     if lamps := [(light, 1.0) for light in lights if light.strength > 0 and light.kind != "laser"]:
         bounds = device_scene.surfaces.acceleration.bounds

@@ -62,7 +62,9 @@ class DeviceScene:
 
     @property
     def has_ray_rules(self) -> bool:
-        """Whether ray visibilities or linking make light's way to a surface differ from the camera's."""
+        """Whether ray visibilities, linking or Light Path make light's way to a surface differ from the camera's."""
+        if self.surfaces.follow_rays:
+            return True
         rules = self.scene.instances.ray_rules
         return bool(self.emitters["rules"].any() or (rules is not None and (rules[:, 0] % Rays.FIRST_LINK).any()))
 
@@ -113,11 +115,18 @@ def _set(record: Array, members: dict[str, Any]) -> None:
         record[name] = getattr(value, "address", value or 0)
 
 
+def no_ray_rules(scene: Scene) -> Array:
+    """They hide nothing, but make the kernels tell rays apart."""
+    return np.zeros((max(len(scene.instances), 1), 2), np.uint32)
+
+
 def view_members(launcher: Launcher, scene: Scene, surfaces: Surfaces, caustics: bool) -> dict[str, Any]:
     """Those of the kernels' Scene that its surfaces and its camera decide."""
     camera, rules = scene.camera, scene.instances.ray_rules
     members = surfaces.members | {"caustics": {"is_on": True, **UNSURVEYED, **surfaces.casters} if caustics else {}}
     members["origin"] = scene.origin_m
+    if rules is None and surfaces.follow_rays:
+        rules = no_ray_rules(scene)
     members["ray_rules"] = None if rules is None else launcher.device.upload(rules)
     view = camera_members(launcher.device, camera)
     if surfaces.has_glass:

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...devices.base import Device
 from ...devices.layout import constant, structs
 from ...scene.materials import CLOSURE_INPUTS, Closure, Input, Material, Shade, Texture
-from ...scene.programs import RESULTS, Place, Step, compile_program, details_of, results_of
+from ...scene.programs import RESULTS, Place, Step, compile_program, details_of, follows_rays, results_of
 from ...scene.terms import Number, Term
 from .array_cache import ArrayCache
 from .casters import is_smooth
@@ -30,6 +30,7 @@ class MaterialTables:
         self.needs_albedos = bool(roughnesses)
         self.may_be_smooth = any(roughness.source or roughness.constant < 0.02 for roughness in roughnesses)
         self.has_glass = any(closure.transmits for material in self._materials for closure in material.closures)
+        self.follow_rays = any(map(follows_rays, self._materials))
         #: For each palette, whether it is nothing but the boundary of a medium. No ray need stop there.
         self.are_boundaries = np.array([all(map(_is_boundary, palette)) for palette in palettes], bool)
         surfaces = {
@@ -135,6 +136,8 @@ class MaterialTables:
             detail = lists[operation].index(step.detail) * (constant("TABLE_STEPS") + 1 if operation == "table" else 1)
         elif isinstance(step.detail, Texture):
             detail = self._textures.setdefault(step.detail, len(self._textures))
+        elif operation == "ray":
+            detail = constant(f"PATH_{step.detail.upper().replace(' ', '_')}")
         elif operation in _PATTERNS:
             dimensions, *choices = step.detail
             detail = sum(constant(f"VORONOI_{choice}") << 8 * byte for byte, choice in enumerate(choices))

@@ -35,6 +35,8 @@ class Surfaces:
     #: False if no material can act as a perfect mirror or refractor.
     may_be_smooth: bool
     has_glass: bool
+    #: Whether a material tells rays apart.
+    follow_rays: bool
     upload_casters: Callable[[], dict[str, Any]]
     #: Everything that `members` points into.
     acceleration: Acceleration
@@ -122,7 +124,14 @@ class SurfaceUploader:
         arrays.forget_earlier()
         casters = partial(_upload_casters, device, scene, usable, to_world)
         surfaces = Surfaces(
-            members, _top_speed(scene), materials.may_be_smooth, materials.has_glass, casters, acceleration, arrays
+            members,
+            _top_speed(scene),
+            materials.may_be_smooth,
+            materials.has_glass,
+            materials.follow_rays,
+            casters,
+            acceleration,
+            arrays,
         )
         self._last = scene, surfaces
         return surfaces
