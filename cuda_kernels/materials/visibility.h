@@ -38,21 +38,32 @@ DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
     return no_hit();
 }
 
-DEVICE void start_ray(const Scene &scene, const Ray &ray, RayState &state)
+// A ray on its way through layers. It lives in memory, and so leaves the registers to the BVH.
+struct Passage {
+    Ray ray;
+    RayState *state;
+    uint key;
+    float passed;
+};
+
+DEVICE void start_passage(const Scene &scene, Passage &passage)
 {
-    if (scene.ray_rules) state.origin = ray.origin + ray.start * ray.direction;
+    const Ray &ray = passage.ray;
+    if (scene.ray_rules) passage.state->origin = ray.origin + ray.start * ray.direction;
+    keep_in_memory(&passage);
 }
 
 // Stops at each surface with a probability of its opacity; with a key of NONE, where that is at least half.
 DEVICE_CALL Hit intersect_visible(const Scene &scene, const Ray &ray, uint key, RayState &state)
 {
-    start_ray(scene, ray, state);
+    Passage passage = {ray, &state, key};
+    start_passage(scene, passage);
     return intersect_layers(scene, ray, [&](const Hit &hit, uint layer) {
-        if (is_hidden(scene, hit, state.kinds)) return false;
-        if (!scene.has_cutouts ||
-            opacity_at(scene, hit, &state) > (key == NONE ? 0.4999f : to_unit(combine(key, layer))))
-            return true;
-        count_up(state.transparent_depth);
+        if (is_hidden(scene, hit, passage.state->kinds)) return false;
+        if (!scene.has_cutouts) return true;
+        const float opacity = opacity_at(scene, hit, passage.state);
+        if (opacity > (passage.key == NONE ? 0.4999f : to_unit(combine(passage.key, layer)))) return true;
+        count_up(passage.state->transparent_depth);
         return false;
     });
 }
@@ -71,17 +82,18 @@ DEVICE Ray ray_between(const Point &from, const Point &to)
 
 DEVICE_CALL float visibility(const Scene &scene, const Ray &ray, RayState &state)
 {
+    Passage passage = {ray, &state, 0, 1.0f};
+    start_passage(scene, passage);
     if (!occluded(scene, ray)) return 1.0f;
-    if (!scene.has_cutouts && state.kinds != RAY_CAMERA && !scene.ray_rules) return 0.0f;
-    start_ray(scene, ray, state);
-    float passed = 1.0f;
-    intersect_layers(scene, ray, [&](const Hit &hit, uint) {
-        if (is_hidden(scene, hit, state.kinds)) return false;
-        passed *= 1.0f - opacity_at(scene, hit, &state);
-        count_up(state.transparent_depth);
-        return passed == 0.0f;
+    if (!scene.has_cutouts && passage.state->kinds != RAY_CAMERA && !scene.ray_rules) return 0.0f;
+    intersect_layers(scene, passage.ray, [&](const Hit &hit, uint) {
+        if (is_hidden(scene, hit, passage.state->kinds)) return false;
+        const float opacity = opacity_at(scene, hit, passage.state);
+        passage.passed *= 1.0f - opacity;
+        count_up(passage.state->transparent_depth);
+        return passage.passed == 0.0f;
     });
-    return passed;
+    return passage.passed;
 }
 
 // Whether light may be dimmed on its way, and not only stopped.
