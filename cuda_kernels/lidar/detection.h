@@ -47,20 +47,28 @@ GPU_CALL void add_noise(Signal &signal, Peak &peak)
     peak.height *= gain, peak.light *= gain;
 }
 
+// An ideal receiver leaves out only what is faint both beside the strongest echo and for its own range, as a
+// beam's far tail is. So neither a glint nor a near edge hides a wall behind it.
+DEVICE float ideal_threshold(float strongest, float range)
+{
+    return DYNAMIC_RANGE * fminf(strongest, 1.0f / (PI * square(range)));
+}
+
 // Sets the light of the others to 0.
 GPU_CALL void keep_detected(Signal &signal)
 {
     const Receiver &receiver = signal.job.receiver;
-    float of_surfaces = receiver.threshold;
+    float strongest = 0.0f;
     for (uint i = 0; i < signal.count; ++i) {
         Peak &peak = signal.peaks[i];
         if (receiver.noise + receiver.jitter > 0.0f) add_noise(signal, peak);
-        if (receiver.threshold == 0.0f && peak.truth.path != ECHO_MEDIUM)
-            of_surfaces = fmaxf(of_surfaces, DYNAMIC_RANGE * peak.height);
+        if (peak.truth.path != ECHO_MEDIUM) strongest = fmaxf(strongest, peak.height);
     }
     for (uint i = 0; i < signal.count; ++i) {
         Peak &peak = signal.peaks[i];
-        const float threshold = peak.truth.path == ECHO_MEDIUM ? receiver.faint_threshold : of_surfaces;
+        const float threshold = receiver.threshold > 0.0f || peak.truth.path == ECHO_MEDIUM
+                                    ? receiver.faint_threshold
+                                    : ideal_threshold(strongest, peak.range);
         if (!(peak.height >= threshold && peak.range > 0.0f)) peak.light = 0.0f;
     }
 }

@@ -194,6 +194,34 @@ def test_a_pane_glints_head_on_and_delays_and_dims_what_is_behind():
     assert frame["Intensity_0"] == pytest.approx(0.7 * 0.96**4 / (np.pi * (9 + 1 / 1.5) ** 2), rel=1e-4)
 
 
+def test_neither_a_glint_nor_a_near_edge_hides_a_wall_from_an_ideal_receiver():
+    pane = Part(CUBE, GLASS, placed((0, 2, 0), np.diag([5, 0.003, 5])))
+    frame = sweep(lidar(divergence_mrad=3.0, returns=3), pane, wall(10.0), samples=4)
+    assert [frame[f"Return_{k}"].item() for k in range(3)] == pytest.approx([2, 10, 0], abs=5e-3)
+    frame, _ = edge(lidar(divergence_mrad=3.0, returns=2), far_m=400.0)
+    assert [frame[f"Return_{k}"].item() for k in range(2)] == pytest.approx([5, 400], abs=2e-3)
+
+
+@pytest.mark.parametrize("divergence_mrad", [0.0, 3.0])
+def test_mirrors_and_glass_whose_lobes_are_narrower_than_the_beam_count_as_smooth(divergence_mrad):
+    sensor, target = lidar(divergence_mrad=divergence_mrad), Part(CUBE, MATTE, placed((5, 3, 0)))
+    for roughness, is_smooth in ((0.01, True), (0.03, True), (0.04, False)):
+        mirror = wall(3.0, material("glossy", 0.9, roughness=roughness), -1, 1, angle=math.pi / 4)
+        frame = sweep(sensor, mirror, target, samples=1)
+        assert frame["Reflectivity_0"] == pytest.approx(0.567 * is_smooth, abs=1e-3)
+        assert bool(frame.metadata["biased"]) == is_smooth
+    pane = Part(CUBE, material("glass", 1.0, roughness=0.05), placed((0, 2, 0), turn(0.2) @ np.diag([5, 0.003, 5])))
+    assert sweep(sensor, pane, wall(10.0))["Reflectivity_0"] == pytest.approx(0.7 * 0.96**4, rel=5e-3)
+
+
+def test_glass_that_spreads_the_beams_gets_a_warning():
+    scene = assemble([wall(3.0, material("glass", 1.0, roughness=0.1)), wall(5.0)], perspective(AHEAD, (4, 4), 45))
+    monitor, warnings = Monitor(), []
+    monitor.warn = warnings.append
+    Renderer().render(scene, lidar(divergence_mrad=3.0), Settings(device="cpu", samples=1), 1, monitor)
+    assert ["'Part 0' is rough" in warning for warning in warnings] == [True]
+
+
 def test_a_mirrored_ball_glints_as_a_convex_mirror_does():
     ball, sigma = bumpy_ball(64, 0.0), 3e-3 / FWHM_PER_SIGMA
     ball = replace(ball, normals=ball.positions[ball.triangles])

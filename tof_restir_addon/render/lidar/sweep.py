@@ -1,5 +1,6 @@
 """The frame loop of a lidar: follow the sensor, upload each slice of the scene, trace its pulses, and develop."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from random import Random
@@ -21,10 +22,12 @@ from ..memory import require_memory
 from ..monitor import Monitor
 from ..settings import Settings
 from ..takes import SceneAt
+from ..upload.losses import nearly_smooth_glass
 from ..upload.unlit import UnlitScene
 from ..upload.uploader import Uploader
 from .motion import Timeline, sensor_path, slice_count, slices
 from .passes import Labels, sweep_passes
+from .polish import Polisher
 from .tracing import SweepTracer
 
 _MOST_SAMPLES = 4096
@@ -58,6 +61,7 @@ class Sweep:
         self._times_s = self._pulses.time_s.ravel()
         self._span_s = float(self._times_s.min()), float(self._times_s.max())
         self.scene = replace(self.scene, camera=sweeping(self.scene.camera, sensor))
+        self._polisher = Polisher(math.sqrt(math.prod(sensor.divergences_rad)))
         self._now = self._upload(self.scene)
         self._note_what_is_left_out()
         self._path = sensor_path(self.scene, scene_at, self._span_s)
@@ -68,15 +72,25 @@ class Sweep:
         self._slices = slice_count(self.scene, scene_at, top_speed, self._span_s, self.settings.shutter_steps)
 
     def _note_what_is_left_out(self) -> None:
-        sensor, settings, note = self.sensor, self.settings, self.monitor.note
+        sensor, note = self.sensor, self.monitor.note
         if sensor.resolution or sensor.fov_deg or sensor.intrinsics:
             note("a lidar's image follows its scan, and not a resolution or a lens")
         if sensor.threshold_snr and not sensor.threshold_range_m:
             note("the receiver has no noise, because threshold_snr needs a threshold_range_m")
-        if self._now.surfaces.has_glass and not (settings.caustics and settings.max_bounces > 1):
+        if self._now.surfaces.has_glass and not self._follows_mirrors:
             note("the beams end at glass and mirrors, unless caustics are on and max_bounces is above 1")
+        if self._follows_mirrors and (name := nearly_smooth_glass(self._now.scene)):
+            self.monitor.warn(
+                f"the glass of '{name}' is rough enough to spread the beams, so echoes from behind it are faint or "
+                "lost. Give clear glass a roughness of 0"
+            )
+
+    @property
+    def _follows_mirrors(self) -> bool:
+        return self.settings.caustics and self.settings.max_bounces > 1
 
     def _upload(self, scene: Scene) -> UnlitScene:
+        scene = self._polisher(scene) if self._follows_mirrors else scene
         return self.uploader.upload_unlit(scene, self.sensor, self.settings, self.monitor)
 
     def _new_tracer(self, random: Random) -> SweepTracer:
@@ -128,7 +142,7 @@ class Sweep:
             "init": "direct",
             "temporal": False,
             "used_history": False,
-            "biased": [],
+            "biased": ["taking nearly smooth surfaces for smooth"] * self._polisher.has_polished,
             **{name: getattr(self.settings, name) for name in _SETTINGS_KEPT},
             "device": device.kind,
             "device_name": device.name,

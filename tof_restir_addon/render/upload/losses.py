@@ -33,6 +33,11 @@ def _is_nearly_smooth_glass(material: Material) -> bool:
     )
 
 
+def nearly_smooth_glass(scene: Scene) -> str | None:
+    """The name of an object that has some."""
+    return _object_with(scene, _is_nearly_smooth_glass)
+
+
 def _reads_window(material: Material) -> bool:
     """A bump reads only the third part, which is a pixel's width."""
     terms = in_order(result for results in results_of(material).values() for result in results)
@@ -84,7 +89,7 @@ def lost_light(device_scene: DeviceScene, source: Source, settings: Settings) ->
         if name := _object_with(scene, lambda material: material.passes_shadow_rays):
             yield f"object '{name}' is a pane, which keeps the source's light out while caustics are off"
         return
-    if name := _object_with(scene, _is_nearly_smooth_glass):
+    if name := nearly_smooth_glass(scene):
         yield (
             f"object '{name}' is nearly smooth glass, through which the source's light is found too rarely to show;"
             " give it a roughness of 0"
