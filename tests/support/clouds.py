@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from tof_restir.tof_restir_addon.cli.main import main
 
-_PLY = {"uchar": "u1", "ushort": "<u2", "int": "<i4", "float": "<f4", "double": "<f8"}
+_PLY = {"uchar": "u1", "uint16": "<u2", "int": "<i4", "float": "<f4", "double": "<f8"}
 _ROS = {2: "u1", 4: "<u2", 5: "<i4", 7: "<f4"}
 
 

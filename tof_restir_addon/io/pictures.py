@@ -86,7 +86,8 @@ def save_plot(path: Path, frame: Frame, column: int, row: int, is_logarithmic: b
         panels[int(name == "Noisy")].plot(
             positions, planes[:, row, column], label=name.replace("dE", "d E").lower(), **style
         )
-    panels[0].set(title=f"Pixel {column}, {row}", ylabel="radiance (W/m²/sr)")
+    quantity = "irradiance (W/m²)" if sensor.measurement_kind.is_sweep else "radiance (W/m²/sr)"
+    panels[0].set(title=f"Pixel {column}, {row}", ylabel=quantity)
     panels[0].legend()
     if is_logarithmic and (peak := float(frame.planes[:, row, column].max())):
         panels[0].set(yscale="log", ylim=(1e-5 * peak, 2 * peak))

@@ -15,7 +15,8 @@ from .trajectory import quaternion_of
 
 #: Within this distance of the origin, 32-bit floats have steps of 0.06 mm at most. Beyond the second they exceed 1 mm.
 _NEAR_M, _FAR_M = 1024, 16384
-_PLY_TYPES = {"u1": "uchar", "u2": "ushort", "i4": "int", "f4": "float", "f8": "double"}
+# Open3D skips a ushort, and reads it under this other name.
+_PLY_TYPES = {"u1": "uchar", "u2": "uint16", "i4": "int", "f4": "float", "f8": "double"}
 _PCD_NAMES = {"nx": "normal_x", "ny": "normal_y", "nz": "normal_z"}
 #: From the type of a record, how many there are, comments, and the pose of their space as x, y, z, qw, qx, qy, qz.
 Header = Callable[[np.dtype[np.void], int, list[str], list[float]], list[str]]
