@@ -62,7 +62,7 @@ def _timed(renderer: Renderer, scene: Scene, settings: Settings) -> tuple[Array,
 
 
 def _open3d(scene: Scene, frame: Frame) -> Any:
-    """Its ranges and times for the frame's rays, or None. OPEN3D_PYTHON may name an interpreter that has it."""
+    """Its ranges and times for the frame's rays, or its error. OPEN3D_PYTHON may name an interpreter that has it."""
     poses = poses_after(scene.camera.pose, frame["Time"].ravel().astype(float))
     directions = np.einsum("nij,nj->ni", poses[:, :, :3], frame["PulseDirection"].reshape(-1, 3))
     meshes = [scene.meshes[index] for index in scene.instances.mesh]
@@ -79,8 +79,8 @@ def _open3d(scene: Scene, frame: Frame) -> Any:
             rays=np.column_stack([poses[:, :, 3], directions]).astype(np.float32),
         )
         python = os.environ.get("OPEN3D_PYTHON", sys.executable)
-        subprocess.run([python, "-c", _OPEN3D, given, found], capture_output=True, check=False)
-        return dict(np.load(found)) if found.exists() else None
+        run = subprocess.run([python, "-c", _OPEN3D, given, found], capture_output=True, text=True, check=False)
+        return dict(np.load(found)) if found.exists() else run.stderr.strip().rpartition("\n")[2]
 
 
 def lidar(scenes: LargeScenes) -> str:
@@ -90,8 +90,10 @@ def lidar(scenes: LargeScenes) -> str:
     renderer.render(scene, _VLP16, Settings(samples=1))  # builds the BVHs
     measured = {name: _timed(renderer, scene, Settings(**keys)) for name, keys in _CASES.items()}
     seconds, frame = {name: times for name, (times, _) in measured.items()}, next(iter(measured.values()))[1]
-    ours, remark = frame["Range"].ravel(), "Open3D is not installed."
-    if peer := _open3d(scene, frame):
+    ours, peer = frame["Range"].ravel(), _open3d(scene, frame)
+    if isinstance(peer, str):
+        remark = f"Open3D did not run: {peer}."
+    else:
         seconds["Open3D, ranges of given rays"] = peer["seconds"]
         agree = np.abs(np.nan_to_num(peer["ranges"], posinf=0) - ours) < 1e-3
         remark = f"{agree.mean():.2%} of Open3D's ranges are within 1 mm of `Range`."
