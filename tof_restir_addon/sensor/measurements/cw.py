@@ -19,6 +19,8 @@ _CLEAR_FIT = 4.0
 # A noisy phase counts if its amplitude is this many times the noise of the phasor.
 _CLEAR_AMPLITUDE = 3.0
 _STEPS_PER_PERIOD = 4096
+# So many pixels are unwrapped together that they stay in the cache.
+_PIXELS_PER_RUN = 1 << 14
 WAVEFORMS = {
     "sine": ("Sine", "A pure cosine over the phase, which gives no wiggling"),
     "square": ("Square", "Square waves in the light and in the pixel, whose correlation is a triangle"),
@@ -167,19 +169,32 @@ class ContinuousWave(Delayed):
 
     def unwrap(self, phasor: Array) -> tuple[Array, Array]:
         """The range that fits all phases best, of every number of wraps, and whether it is clearly the best."""
-        frequencies = np.array(self.keys.frequencies_mhz)
-        per_metre = (2e-3 * frequencies / METRES_PER_NS)[:, None, None]  # turns of phase per metre of range
-        turns, highest = np.angle(phasor) / (2 * np.pi) % 1, int(frequencies.argmax())
-        best, second = np.full((2, *turns.shape[1:]), np.inf)
-        range_m = np.zeros_like(best)
+        per_metre = 2e-3 * np.array(self.keys.frequencies_mhz)[:, None] / METRES_PER_NS  # turns of phase, of range
+        turns, highest = np.angle(phasor).reshape(len(phasor), -1) / (2 * np.pi), int(per_metre.argmax())
+        turns -= np.floor(turns)
+        ratios = per_metre / per_metre[highest]
+        misses = turns - turns[highest] * ratios
+        runs = np.array_split(misses, -(-misses.shape[1] // _PIXELS_PER_RUN), axis=1)
+        wraps, is_clear = map(np.concatenate, zip(*(self._wraps_of(run, ratios) for run in runs), strict=True))
+        misses -= wraps * ratios
+        correction = ((misses - np.rint(misses)) * per_metre).sum(axis=0) / (per_metre**2).sum()
+        range_m = (turns[highest] + wraps) / per_metre[highest] + correction
+        range_m %= self.keys.wraps / per_metre[highest]
+        return range_m.reshape(phasor.shape[1:]), is_clear.reshape(phasor.shape[1:])
+
+    def _wraps_of(self, misses: Array, ratios: Array) -> tuple[Array, Array]:
+        """From what each frequency's phase misses by without any wrap. `ratios` are to the highest frequency."""
+        misses, along = misses.astype(np.float32), (ratios / np.linalg.norm(ratios)).astype(np.float32)
+        best, second = np.full((2, misses.shape[1]), np.inf, np.float32)
+        chosen = np.zeros(misses.shape[1], np.int16)
         for wraps in range(self.keys.wraps):
-            guess = (turns[highest] + wraps) / per_metre[highest]
-            misses = (turns - guess * per_metre + 0.5) % 1 - 0.5
-            correction = (misses * per_metre).sum(axis=0) / (per_metre**2).sum()
-            cost = ((misses - correction * per_metre) ** 2).sum(axis=0)
-            range_m = np.where(cost < best, guess + correction, range_m)
+            left = misses - (wraps * ratios % 1).astype(np.float32)
+            left -= np.rint(left)
+            left -= (left * along).sum(axis=0) * along
+            cost = (left * left).sum(axis=0)
+            np.maximum(chosen, (cost < best) * np.int16(wraps), out=chosen)
             best, second = np.minimum(best, cost), np.minimum(second, np.maximum(best, cost))
-        return range_m % (self.keys.wraps / float(per_metre[highest, 0, 0])), _CLEAR_FIT * best <= second
+        return chosen, _CLEAR_FIT * best <= second
 
     def pictured(self, planes: Floats, steady: Floats) -> Floats:
         return steady[None]
