@@ -164,13 +164,15 @@ def test_the_unit_scale_sets_lengths(scene):
 @pytest.mark.parametrize("crop", [True, False])
 def test_the_render_border(scene, crop):
     floor_scene().rotation_euler = (0.3, 0.2, 0)
-    whole = f12()["Range"]
+    scene.camera.data.tof_restir.source = "flood"
+    whole, steady = (f12()[name] for name in ("Range", "Steady"))
     render = scene.render
     render.use_border, render.use_crop_to_border = True, crop
     render.border_min_x, render.border_max_x, render.border_min_y, render.border_max_y = 0.25, 0.75, 0.5, 0.875
     part = f12()["Range"]
     assert (part if crop else part[2:8, 4:12]) == pytest.approx(whole[2:8, 4:12])
     assert np.count_nonzero(part) == 48
+    assert f12()["Steady"].sum() == pytest.approx(steady[2:8, 4:12].sum(), rel=0.01)
 
 
 def test_the_sensors_channel_and_a_materials_own_reflectance(scene):

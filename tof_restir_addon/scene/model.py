@@ -75,6 +75,13 @@ class Camera:
     #: The part of the sensor's whole image that this is: left, right, bottom and top, from 0 to 1.
     region: tuple[float, float, float, float] = (0.0, 1.0, 0.0, 1.0)
 
+    @property
+    def whole_frustum(self) -> tuple[float, float, float, float]:
+        """Of the image of which this is a region."""
+        (left, right, bottom, top), (x0, x1, y0, y1) = self.frustum, self.region
+        width, height = (right - left) / (x1 - x0), (top - bottom) / (y1 - y0)
+        return left - x0 * width, right + (1 - x1) * width, bottom - y0 * height, top + (1 - y1) * height
+
     def image_grid(self, per_pixel: int = 1) -> tuple[Array, Array]:
         """The x of each column and the y of each row, top first, with so many to a pixel. They broadcast."""
         (left, right, bottom, top), (width, height) = self.frustum, self.resolution

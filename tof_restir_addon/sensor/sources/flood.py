@@ -125,7 +125,7 @@ class Flood(Source):
             return math.radians(cone_deg / 2)
         if camera.orthographic:
             return math.pi / 2
-        left, right, bottom, top = camera.frustum
+        left, right, bottom, top = camera.whole_frustum
         if camera.projection:
             x, y = np.linspace(left, right, 65), np.linspace(bottom, top, 65)[:, None]
             forward = -directions_through(camera.projection, x, y)[..., 2]
