@@ -15,6 +15,11 @@ from .sensor.preset_format import sensor_to_tables
 _DENOISED_DETECTION = "denoising, in the detector's passes"
 
 
+def is_detected_denoised(frame: Frame) -> bool:
+    """Whether the detector's noise was drawn from the Denoised passes."""
+    return _DENOISED_DETECTION in frame.metadata.get("biased", ())
+
+
 def _decoded(sensor: Sensor, clean: Floats, noisy: Floats | None, region: Sequence[float]) -> dict[str, Floats]:
     kind = sensor.measurement_kind
     decoded = kind.decode(clean, noisy, sensor.detector_kind.noise)
@@ -73,7 +78,7 @@ def add_noise(
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
     if denoised is None:
-        denoised = _DENOISED_DETECTION in frame.metadata.get("biased", ())
+        denoised = is_detected_denoised(frame)
     if denoised and DENOISED not in frame.variants:
         raise InputError("the frame has no Denoised passes; render it with --set denoise=true")
     changed = replace(frame, metadata=frame.metadata | {"sensor": sensor_to_tables(sensor)})

@@ -86,6 +86,28 @@ def test_resuming_renders_damaged_frames_again_and_tells_of_fewer_samples(scene,
     assert [tof_restir.read(path).metadata["samples"] for path in paths] == [4, 8, 8, 8, 8]
 
 
+def test_resuming_tells_of_frames_that_are_noisier_than_the_target(scene, tmp_path, capsys):
+    floor_scene()
+    command = [*command_for(tmp_path), "--no-overwrite", "--noise-target"]
+    assert main([*command, "50%"]) == main([*command, "60%"]) == 0 and "noise target" not in capsys.readouterr().err
+    assert main([*command, "1e-7%"]) == 0 and "not known to meet the noise target" in capsys.readouterr().err
+
+
+def test_resuming_does_not_mix_detectors_that_drew_from_other_light(scene, tmp_path, capsys):
+    floor_scene()
+    command = [*command_for(tmp_path), "--sensor", "kinect_v2", "--resolution", "8x8", "--no-overwrite"]
+    denoised = [*command, "--set", "denoise=true"]
+    assert main([*denoised, "--set", "detect_denoised=true"]) == main([*denoised, "--set", "detect_denoised=true"]) == 0
+    assert main(denoised) == 2 and "detect_denoised = True, not False" in capsys.readouterr().err
+
+
+def test_a_lidar_resumes_without_the_passes_that_it_cannot_have(scene, tmp_path, capsys):
+    floor_scene()
+    command = [*command_for(tmp_path), "--sensor", "lidar", "--set", "columns=8", "--set", "denoise=true"]
+    assert main(command) == 0 and "has no standard error, noise target or denoiser" in capsys.readouterr().err
+    assert main([*command, "--no-overwrite"]) == 0
+
+
 def test_the_parts_of_dead_processes_are_cleared_and_those_of_living_ones_stay(scene, tmp_path):
     floor_scene()
     with subprocess.Popen([sys.executable, "-c", ""]) as dead:

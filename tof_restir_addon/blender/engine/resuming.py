@@ -8,6 +8,8 @@ from typing import Any
 from ...errors import InputError
 from ...frame.model import Frame
 from ...io.exr import DamagedFileError, read_layers
+from ...readout import is_detected_denoised
+from ...render.noise.level import unit_of
 from ...render.settings import Settings
 from ...sensor.model import SENSOR_SETTINGS, Sensor
 from ...sensor.preset_format import sensor_to_tables
@@ -41,7 +43,8 @@ def _differences(kept: Frame, scene: Any, sensor: Sensor, fits_window: bool, set
     # Older files lack some of these.
     theirs |= {name: metadata.get(name, ours[name]) for name in (*_SETTINGS, "frame", "scene")}
     ours["camera"], theirs["camera"] = scene.camera.name, metadata["camera"].get("name", scene.camera.name)
-    if not (border_of(scene) and scene.render.use_crop_to_border):
+    # A scan's own keys give its size.
+    if not (sensor.measurement_kind.is_sweep or (border_of(scene) and scene.render.use_crop_to_border)):
         ours["resolution"] = list(sensor.resolution or output_resolution(scene))
         theirs["resolution"] = metadata["camera"]["resolution"]
     names = sorted({*ours, *theirs}, key=lambda name: (not name.endswith(".type"), name))
@@ -68,11 +71,18 @@ def kept_layers(
     wanted = [layer.name for layer in scene.view_layers if layer.use]
     if missing := [name for name in wanted if name not in layers and not scene.render.use_single_layer]:
         differences.append(f"no view layer '{missing[0]}'")
+    settings = settings.plain() if sensor.measurement_kind.is_sweep else settings
     differences += [f"no {prefix} passes" for prefix in settings.added_passes if prefix not in first.added]
+    if sensor.detector_kind.noise and is_detected_denoised(first) != settings.detect_denoised:
+        differences.append(f"detect_denoised = {not settings.detect_denoised}, not {settings.detect_denoised}")
     if differences:
         raise InputError(f"{path} is of another render: it has {'; '.join(differences[:3])}. {_ADVICE}")
     if not (settings.time_limit_s or settings.noise_target) and first.metadata["samples"] < settings.samples:
         warn(f"frames are kept that have {first.metadata['samples']} samples, and not {settings.samples}")
+    if settings.noise_target:
+        reached = first.metadata.get("noise", {}).get(unit_of(settings, sensor))
+        if reached is None or reached > settings.noise_target:
+            warn("frames are kept that are not known to meet the noise target")
     if first.metadata["seed"] != settings.seed:
         warn(f"frames are kept that have the seed {first.metadata['seed']}, and not {settings.seed}")
     return layers
