@@ -1,5 +1,6 @@
 // All light transport. The file that includes this one has included a header from targets/.
 #include "bidirectional/caustics.h"
+#include "denoiser/edges.h"
 #include "lights/laser.h"
 #include "bidirectional/pool.h"
 #include "integrator/ambient.h"

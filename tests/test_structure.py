@@ -18,7 +18,7 @@ from tof_restir.tof_restir_addon.system.folders import ROOT
 PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
 #: From the top down.
 KERNEL_LAYERS = [
-    *("host", "lidar", "integrator", "bidirectional", "restir", "caustics", "lights", "paths"),
+    *("host", "lidar", "denoiser", "integrator", "bidirectional", "restir", "caustics", "lights", "paths"),
     *("sensor", "materials", "media", "geometry", "math", "shared", "targets"),
 ]
 SOURCES = {

@@ -67,16 +67,22 @@ DEVICE bool follow_ray(const Scene &scene, PathSeed seed, const Point &from, con
 }
 
 template <class Constraint>
-DEVICE bool start_walk(const Scene &scene, uint pixel, PathSeed seed, Walk &walk)
+DEVICE bool start_walk_at(const Scene &scene, uint pixel, Vec2 within, PathSeed seed, Walk &walk)
 {
     walk.depth = 0;
     walk.throughput = 1.0f;
     walk.eta = scene.camera.index;
     walk.value = Constraint::of_delay(pixel_delay(scene.camera, pixel));
     walk.fork = seed.index >> FORK_SHIFT;
-    const CameraRay view = camera_ray(scene.camera, pixel, seeded_direction(seed, 0));
+    const CameraRay view = camera_ray(scene.camera, pixel, within);
     walk.vertex.ray = first_ray(RAY_CAMERA);
     return follow_ray<Constraint>(scene, seed, view.start, view.ray, walk);
+}
+
+template <class Constraint>
+DEVICE bool start_walk(const Scene &scene, uint pixel, PathSeed seed, Walk &walk)
+{
+    return start_walk_at<Constraint>(scene, pixel, seeded_direction(seed, 0), seed, walk);
 }
 
 // The share that clear glass reflects, or 0 if the walk has left that.

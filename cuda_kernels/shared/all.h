@@ -11,5 +11,6 @@ typedef unsigned char uint8;
 #include "shared/reuse.h"
 #include "shared/jobs.h"
 #include "shared/lidar.h"
+#include "shared/denoiser.h"
 // Generated from the headers above: it asserts that this compiler lays them out as Python does.
 #include "layout_checks.h"

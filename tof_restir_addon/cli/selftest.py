@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..devices.select import select_device
-from ..frame.model import Frame
+from ..frame.model import DENOISED, Frame
 from ..render.renderer import Renderer
 from ..render.settings import Settings
 from ..scene.sample_box import moving_box
@@ -49,6 +49,14 @@ CASES = {
         Sensor(measurement="fmcw", start_mhz=2.0, bin_width_mhz=0.2, bins=8, source="flood", resolution=(16, 16)),
         Settings(method="path", max_bounces=3),
     ),
+    "denoised raw frames": (
+        Sensor(measurement="cw", frequencies_mhz=(20.0, 100.0), source="flood", resolution=(16, 16)),
+        Settings(max_bounces=3, denoise=True),
+    ),
+    "denoised spectrum": (
+        Sensor(measurement="doppler_spectrum", source="flood", resolution=(16, 16)),
+        Settings(max_bounces=3, denoise=True),
+    ),
     "confocal scan": (Sensor(measurement="transient", start_m=6.0, bins=8, source="confocal"), Settings()),
     "lidar in fog and rain": (
         Sensor(
@@ -75,12 +83,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def render_case(name: str, device: str, samples: int, seed: int = 0) -> Frame:
-    """The second of two frames, so that history takes part."""
+    """The second of two frames, so that history takes part. If it is denoised, those are its planes."""
     sensor, settings = CASES[name]
     settings = replace(settings, device=device, samples=samples, seed=seed, ray_tracer="portable")
     renderer = Renderer()
     scenes = moving_box(2, *(sensor.resolution or ())[:1])
-    return [renderer.render(scene, sensor, settings, frame) for frame, scene in enumerate(scenes, 1)][-1]
+    last = [renderer.render(scene, sensor, settings, frame) for frame, scene in enumerate(scenes, 1)][-1]
+    return replace(last, planes=last.variants.get(DENOISED, last.planes))
 
 
 def run(options: argparse.Namespace) -> int:

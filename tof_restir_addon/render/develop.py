@@ -82,8 +82,7 @@ class Exposure:
 
     def count_in(self, part: "Exposure") -> None:
         """Adds the time that another took."""
-        for key in part.metadata.keys() & {"render_seconds", "denoise_seconds"}:
-            self.metadata[key] = self.metadata.get(key, 0.0) + part.metadata[key]
+        self.metadata["render_seconds"] += part.metadata["render_seconds"]
 
 
 def expose(context: FrameContext, sampler: Sampler, sensor: Sensor, facts: dict[str, Any], final: bool) -> Exposure:
@@ -104,7 +103,6 @@ def add_take(total: Exposure | None, part: Exposure, take: Take, takes: Sequence
     if not total:
         stacks = {name: np.zeros((sweeps * count, *part.steady.shape), np.float32) for name in part.stacks}
         metadata = part.metadata | {"samples": 0, "render_seconds": 0.0, "takes": len(takes)}
-        metadata.pop("denoise_seconds", None)
         total = Exposure(stacks, np.zeros_like(part.steady), metadata)
     kept = take.kept or slice(None)
     for name, planes in part.stacks.items():

@@ -3,10 +3,13 @@
 import weakref
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from random import Random
+from time import perf_counter
 from typing import Any
+
+import numpy as np
 
 from ..arrays import Floats
 from ..devices.base import Device
@@ -24,6 +27,8 @@ from .develop import Exposure, add_take, develop, expose
 from .history import History, Terms, terms_of
 from .lidar.sweep import Sweep
 from .monitor import Monitor
+from .noise.denoiser import denoised, require_room
+from .noise.evidence import Evidence
 from .noise.groups import GroupMonitor, Groups
 from .planning.plan import Plan
 from .sampling.ambient import ambient_radiance
@@ -52,9 +57,10 @@ class _Order:
     monitor: Monitor
     stream: int
     scene_at: SceneAt
-    #: Which of the frame's groups of samples it is, and its share of them all.
+    #: Which of the frame's groups of samples it is.
     group: int = 0
-    share: float = 1.0
+    #: For the denoiser, by the first plane that a take gives. All groups add to it.
+    evidence: dict[int, Evidence] = field(default_factory=dict)
 
     def random(self, use: int) -> Random:
         frame = self.settings.seed << 64 | self.frame % 2**32 << 32 | self.stream % 2**32
@@ -71,12 +77,15 @@ class _Sampling:
     workspace: Workspace | None
     terms: Terms
     facts: dict[str, Any]
+    evidence: Evidence | None
 
     def run(self, monitor: Monitor, index: int, count: int, preview: Callable[[], Frame]) -> None:
         schedule = self.schedule
         while schedule.step(lambda: monitor.progress((index + schedule.progress) / count, self.sampler.paths, preview)):
             if monitor.has_enough():
                 break
+            if self.evidence:
+                self.evidence.watch(self.context, self.sampler, schedule.progress)
         for warning in lost_in_sampling(self.context.launcher.device, self.context.device_scene):
             monitor.warn(warning)
 
@@ -141,10 +150,24 @@ class Renderer:
     def _render(self, order: _Order) -> Frame:
         # Taken first, so that a failed or cancelled frame leaves none behind.
         earlier, self._histories = self._histories, {}
+        order.evidence.clear()  # of a try that a GPU's fault has ended
         ambient = self._ambient(order) if order.sensor.scene_ambient else None
         expose = self._expose_in_groups if order.settings.estimates_noise else self._expose
         total, now, self._histories = expose(order, earlier, ambient)
+        if order.evidence:
+            self._denoise(order, total)
         return self._finished(order, develop(total, order.sensor, now, ambient))
+
+    def _denoise(self, order: _Order, total: Exposure) -> None:
+        start, planes = perf_counter(), np.empty_like(total.stacks[""])
+        while order.evidence:
+            evidence = order.evidence.pop(first := min(order.evidence))
+            take, settings = evidence.take, order.settings
+            scene = order.scene_at(take.time_s) if take.time_s else order.scene
+            uploaded = self.uploader.upload(scene, order.sensor, settings, order.monitor, take.windows.chirp_per_s)
+            kept = denoised(*uploaded, settings, evidence, order.random(-3).getrandbits(32))[take.kept or slice(None)]
+            planes[first : first + len(kept)] = kept
+        total.stacks[DENOISED], total.metadata["denoise_seconds"] = planes, perf_counter() - start
 
     def _ambient(self, order: _Order) -> Floats:
         sensor, settings = order.sensor, order.settings
@@ -164,7 +187,7 @@ class Renderer:
             later.clear()  # before the next group allocates
             share = groups.share_of(settings)
             monitor = GroupMonitor(order.monitor, groups, share, preview)
-            group = replace(order, settings=settings, monitor=monitor, group=groups.count, share=share)
+            group = replace(order, settings=settings, monitor=monitor, group=groups.count)
             part, _, later = self._expose(group, earlier, ambient)
             groups.add(part)
             del part
@@ -198,8 +221,11 @@ class Renderer:
             sampling.run(monitor, index, len(takes), preview)
             if history := sampling.history_for(order.frame):
                 later[take.sweep] = history
-            total = add_take(total, sampling.exposure(sensor, final=True), take, takes)
-            del sampling, preview  # before the next take allocates
+            part = sampling.exposure(sensor, final=True)
+            if sampling.evidence:
+                sampling.evidence.add(sampling.context, part.stacks[""], sampling.sampler.paths, settings.samples or 1)
+            total = add_take(total, part, take, takes)
+            del sampling, preview, part  # before the next take allocates
         assert total and now
         return total, now, later
 
@@ -230,7 +256,12 @@ class Renderer:
         facts: dict[str, Any] = {"frame": order.frame, "used_history": bool(history)}
         if self.uploader.fault:
             facts["device_fault"] = self.uploader.fault
-        return _Sampling(context, sampler, schedule, workspace, terms, facts)
+        if settings.denoise and not order.evidence:
+            require_room(
+                launcher.device, sensor, scene.camera.resolution, len(windows) if take.kept else 1, len(windows)
+            )
+        evidence = order.evidence.setdefault(take.first_plane, Evidence(take)) if settings.denoise else None
+        return _Sampling(context, sampler, schedule, workspace, terms, facts, evidence)
 
     def _plan(
         self,

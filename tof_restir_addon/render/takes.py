@@ -35,6 +35,11 @@ class Take:
     step: int = 0
     steps: int = 1
 
+    @property
+    def first_plane(self) -> int:
+        """Of those that it gives, among all the frame's."""
+        return self.sweep * len(self.windows) + int(self.kept.start if self.kept else 0)
+
 
 def _spin_rad_per_s(scene: Scene) -> float:
     """Of the camera or a light, whichever turns fastest."""

@@ -36,6 +36,8 @@ def sampling_bytes(
     # The sums of the copies, and those of the direct light's noise, are never held at once.
     total += 4 * max(pixels * len(windows) * (copies > 1), device_scene.truth.shape[1] * has_direct_noise)
     total += pixels * _size("GroundTruth") * plan.temporal  # history keeps its own view's
+    if settings.denoise:
+        total += copies * pixels * (4 * len(windows) * (2 + device_scene.media.scatters) + _size("Guide"))
     if not (pool := plan.pool):
         return total
     total += pool_bytes(pool, plan.needs_reservoirs)

@@ -188,7 +188,7 @@ class ContinuousWave(Delayed):
         best, second = np.full((2, misses.shape[1]), np.inf, np.float32)
         chosen = np.zeros(misses.shape[1], np.int16)
         for wraps in range(self.keys.wraps):
-            left = misses - (wraps * ratios % 1).astype(np.float32)
+            left: Array = misses - (wraps * ratios % 1).astype(np.float32)
             left -= np.rint(left)
             left -= (left * along).sum(axis=0) * along
             cost = (left * left).sum(axis=0)
