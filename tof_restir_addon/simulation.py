@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -18,15 +17,13 @@ from .frame.model import Frame
 from .render.diagnosis import Diagnosis
 from .render.findings import aim_towards
 from .render.fit import fit_window
-from .render.monitor import Monitor
+from .render.monitor import LightWarning, Monitor
 from .render.renderer import Renderer
 from .render.settings import Settings
 from .scene.assembly import looking_at
 from .scene.model import Pose, Scene
 from .sensor.model import Sensor
 from .sensor.presets import load_sensor
-
-_ABOUT_LIGHT = re.compile(r"light '|world '.*' gives light")
 
 
 class _Warner(Monitor):
@@ -101,7 +98,7 @@ class Simulation:
     def _export_warnings(self) -> list[str]:
         """Those that hold for the present sensor. It says the new ones."""
         uses_lights = self.sensor.source_kind.uses_scene_lights or self.sensor.scene_ambient
-        held = [text for text in self._warnings if uses_lights or not _ABOUT_LIGHT.match(text)]
+        held = [text for text in self._warnings if uses_lights or not isinstance(text, LightWarning)]
         for text in held:
             if text not in self._said:
                 self._said.add(text)

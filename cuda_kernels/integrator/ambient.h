@@ -33,6 +33,13 @@ DEVICE float sky_radiance(const AmbientJob &job, uint cell, uint kinds)
     return job.sky_views[view * 2 * job.sky_rows * job.sky_rows + cell];
 }
 
+// Cycles sends no shadow rays to a sky of one colour, which shows where they meet other surfaces than bounces
+// do.
+DEVICE bool samples_sky(const AmbientJob &job)
+{
+    return job.sky && !(job.sky_rows == 1 && job.scene->ray_rules);
+}
+
 DEVICE float sky_pdf(const AmbientJob &job, uint cell)
 {
     return job.sky[cell].radiance / (4.0f * PI * job.sky_mean);
@@ -137,7 +144,7 @@ DEVICE void light_ambient_vertex(AmbientPath &path)
         arrival_from_lamp(path, arrival);
         add_arrival(path, arrival);
     }
-    if (job.sky) add_sky(path);
+    if (samples_sky(job)) add_sky(path);
 }
 
 DEVICE_CALL void leave_for_sky(AmbientPath &path)
@@ -158,7 +165,7 @@ GPU_CALL bool extend_ambient_path(AmbientPath &path)
     if (!(scatter.weight > 0.0f) || seeded(path.seed, walk.depth + 256, DIMENSION_LOBE) >= survival)
         return false;
     scatter.weight /= survival;
-    path.pdf = scatter.pdf;
+    path.pdf = samples_sky(path.job) ? scatter.pdf : 0.0f;
     const Scene &scene = *path.job.scene;
     if (advance<PathLength>(scene, path.seed, scatter, FAR, walk, kind_of(scene, path.seed, walk, scatter)))
         return true;

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from blender_scenes import Heard, add, add_camera, add_light, cycles, cycles_depth, f12, paint, set_inputs
+from blender_scenes import Heard, add, add_camera, add_light, cycles, cycles_depth, f12, link, paint, set_inputs
 
 from tof_restir import Sensor, Simulation, point_cloud
 
@@ -54,7 +54,7 @@ def test_a_rule_changes_the_image_as_in_cycles(scene, rule):
     if "rays to the object" in rule:  # only what a wall reflects then lights the floor
         parts[2].scale, parts[2].location = (0.2, 6, 3), (-1.5, 0, 1.5)
         parts[0].data.type, parts[0].rotation_euler, parts[0].location = "SPOT", (0, 1.4, 0), (1, 0, 1.6)
-        # Cycles gives a ray of several lobes its kind by rules of its own sampler, so each half has one lobe.
+        # A matte and a glossy half, so that each rule has much to change.
         parts[1].location.y, parts[1].data.materials[0] = 3, parts[2].active_material
         paint(add("plane", size=6, location=(0, -3, 0)), "BsdfGlossy", Roughness=0.4)
         scene.tof_restir.samples = 4096
@@ -157,3 +157,27 @@ def test_the_shutter_follows_blenders_own_curve_and_leaves_the_time_alone(scene)
     shares = frame.planes.sum(axis=(1, 2)) * frame.axis**2
     assert shares / shares.sum() == pytest.approx(-2 * np.diff(times), abs=0.04)
     assert (scene.frame_current, scene.frame_subframe, frame["Depth"][8, 8]) == pytest.approx((5, 0, 3.99))
+
+
+def test_a_script_hears_of_the_lights_only_while_its_sensor_uses_them(scene):
+    stage(scene)[0].data.energy, scene.tof_restir.samples = -1, 1
+    add_light(name="Other")
+    with pytest.warns(UserWarning, match="negative power"):
+        simulation = Simulation()
+    assert len(simulation.render().metadata["warnings"]) == 1
+    simulation.sensor = Sensor(source="flood", center_m=500, width_m=1000)
+    assert not simulation.render().metadata["warnings"]
+
+
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_doubled_faces_in_view_are_warned_of_as_cycles_darkens_them(scene, is_hidden):
+    add_camera(center_m=500, width_m=1000)
+    add_light(location=(1, 0.5, 3))
+    corners = [(-3, -3, 0.3), (3, -3, 0.1), (3, 3, -0.3), (-3, 3, -0.1)]
+    (mesh := bpy.data.meshes.new("Floor")).from_pydata(2 * corners, [], [(0, 1, 2, 3), (4, 7, 6, 5)])
+    link("Floor", mesh)
+    if is_hidden:
+        add("plane", size=9, location=(0, 0, 1))
+    frame = f12()
+    assert ["doubled faces" in text for text in frame.metadata["warnings"]] == [True] * (not is_hidden)
+    assert (frame["Steady"].mean() == pytest.approx(cycles(16).mean(), rel=0.02)) == is_hidden

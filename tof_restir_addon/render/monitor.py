@@ -5,6 +5,10 @@ from collections.abc import Callable
 from ..frame.model import Frame
 
 
+class LightWarning(str):
+    """The text of a warning that holds only for a sensor that uses the scene's lights."""
+
+
 class Monitor:
     """Hears of a render as it goes. This one ignores it."""
 

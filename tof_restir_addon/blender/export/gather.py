@@ -9,6 +9,7 @@ import bpy
 import numpy as np
 
 from ...arrays import Array, Floats
+from ...render.monitor import LightWarning
 from ...scene.materials import Material
 from ...scene.media import Medium
 from ...scene.mesh import Mesh
@@ -145,12 +146,15 @@ class Gatherer:
         self._slots: dict[tuple[Any, ...], _Slots] = {}
         self._mesh_rows: dict[Hashable, int] = {}
         self._rows: dict[Hashable, _Row] = {}
-        self._linking = Linking(self.warn)
+        self._linking = Linking(self._warn_of_light)
         self._has_hair = self.depsgraph.view_layer_eval.use_strand
 
     def _warn_of_surface(self, message: str) -> None:
         self._gathered.surface_warnings[message] = None
         self.warn(message)
+
+    def _warn_of_light(self, message: str) -> None:
+        self.warn(LightWarning(message))
 
     def gather(self, with_surfaces: bool) -> Gathered:
         """Some meshes have yet to read their shading."""
@@ -185,18 +189,20 @@ class Gatherer:
         if not (pulses or self.sensor.scene_ambient):
             return
         if not is_sun(obj.data):
-            if light := export_light(obj, channel, self.unit_m, self.baker.reader, self.warn):
+            if light := export_light(obj, channel, self.unit_m, self.baker.reader, self._warn_of_light):
                 self._gathered.lights.append(
                     (instance_key(instance), matrix, self._linking.ruled(replace(light, name=obj.name), obj))
                 )
                 self._gathered.are_pulsed.append(pulses)
-                warn_of_light(obj, self.depsgraph.scene_eval, self.warn)
+                warn_of_light(obj, self.depsgraph.scene_eval, self._warn_of_light)
         elif self.sensor.scene_ambient:
-            self._gathered.suns.append(export_sun(obj, matrix, channel, self.baker.reader, self.warn))
+            self._gathered.suns.append(export_sun(obj, matrix, channel, self.baker.reader, self._warn_of_light))
             if self._linking.has_rules_for(obj):
-                self.warn(f"light '{obj.name}' is a sun, and is rendered without its ray visibility and linking")
+                self._warn_of_light(
+                    f"light '{obj.name}' is a sun, and is rendered without its ray visibility and linking"
+                )
         else:
-            self.warn(f"light '{obj.name}' is a sun, whose light has no path length, and is left out")
+            self._warn_of_light(f"light '{obj.name}' is a sun, whose light has no path length, and is left out")
 
     def _add_surface(self, instance: Any, obj: Any) -> None:
         gathered, key, data = self._gathered, instance_key(instance), obj.data

@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 
+from ...render.monitor import LightWarning
 from .node_cursor import Cursor, output_node, uses_nodes
 from .understood import WARNED
 
@@ -88,6 +89,6 @@ def warn_of_scene(depsgraph: Any, lacks_world: bool, warn: Warn) -> None:
         _report(f"collection '{collection.name}'", _found("layer_collection", collection, scene), warn)
     world = getattr(layer, "world_override", None) or scene.world
     if lacks_world and world and _shines(world):
-        warn(f"world '{world.name}' gives light, which has no path length, and is left out")
+        warn(LightWarning(f"world '{world.name}' gives light, which has no path length, and is left out"))
     if bpy.app.autoexec_fail:
         warn(f"the file's scripts were not run ({bpy.app.autoexec_fail_message}); --allow-scripts runs them")

@@ -8,8 +8,6 @@ from ...devices.base import Device
 from ...devices.layout import constant
 from ...scene.materials import SMOOTH_ROUGHNESS, Material
 from ...scene.model import Scene
-from ...scene.programs import results_of
-from ...scene.terms import Term, in_order
 from ...sensor.sources.base import Source
 from ..settings import Settings
 from .device_scene import DeviceScene
@@ -19,7 +17,7 @@ _NEARLY_SMOOTH = 0.15
 _NOTABLE_SHARE_OF_PIXELS = 0.05
 
 
-def _object_with(scene: Scene, applies: Callable[[Material], bool]) -> str | None:
+def object_with(scene: Scene, applies: Callable[[Material], bool]) -> str | None:
     has_it = np.array([any(map(applies, palette)) for palette in scene.palettes], bool)[scene.instances.palette]
     return scene.instances.names[has_it.argmax()] if has_it.any() else None
 
@@ -35,14 +33,7 @@ def _is_nearly_smooth_glass(material: Material) -> bool:
 
 def nearly_smooth_glass(scene: Scene) -> str | None:
     """The name of an object that has some."""
-    return _object_with(scene, _is_nearly_smooth_glass)
-
-
-def _reads_window(material: Material) -> bool:
-    """A bump reads only the third part, which is a pixel's width."""
-    terms = in_order(result for results in results_of(material).values() for result in results)
-    wholes = (term.operands[0] for term in terms if term.operation == "part" and term.detail < 2)
-    return any(isinstance(whole, Term) and whole.operation == "window" for whole in wholes)
+    return object_with(scene, _is_nearly_smooth_glass)
 
 
 def _faces_glass(device_scene: DeviceScene) -> bool:
@@ -81,12 +72,10 @@ def lost_in_sampling(device: Device, device_scene: DeviceScene) -> Iterator[str]
 def lost_light(device_scene: DeviceScene, source: Source, settings: Settings) -> Iterator[str]:
     yield from device_scene.sources.warnings
     scene = device_scene.scene
-    if scene.camera.projection and (name := _object_with(scene, _reads_window)):
-        yield f"object '{name}' has Window coordinates, which are a pinhole's and do not follow this camera's lens"
     if not device_scene.surfaces.has_glass:
         return
     if not settings.caustics:
-        if name := _object_with(scene, lambda material: material.passes_shadow_rays):
+        if name := object_with(scene, lambda material: material.passes_shadow_rays):
             yield f"object '{name}' is a pane, which keeps the source's light out while caustics are off"
         return
     if name := nearly_smooth_glass(scene):

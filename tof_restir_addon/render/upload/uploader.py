@@ -25,6 +25,7 @@ from .losses import left_out_by_rule, lost_light
 from .media import MediaUploader
 from .scan import scan_bytes
 from .surfaces import SurfaceUploader
+from .unlike_cycles import unlike_cycles
 from .unlit import UnlitScene, upload_unlit
 
 
@@ -84,7 +85,7 @@ class Uploader:
         self._last = device_scene = upload_scene(
             launcher, scene, surfaces, media, sensor, settings, gbuffer, chirp_per_s
         )
-        for warning in lost_light(device_scene, source, settings):
+        for warning in (*lost_light(device_scene, source, settings), *unlike_cycles(device_scene)):
             monitor.warn(warning)
         for warning in hidden_from_view(device_scene, clip_m):
             monitor.warn(warning)
