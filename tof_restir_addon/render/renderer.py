@@ -81,11 +81,11 @@ class _Sampling:
 
     def run(self, monitor: Monitor, index: int, count: int, preview: Callable[[], Frame]) -> None:
         schedule = self.schedule
+        if evidence := self.evidence:
+            schedule.watch = partial(evidence.watch, self.context, self.sampler)
         while schedule.step(lambda: monitor.progress((index + schedule.progress) / count, self.sampler.paths, preview)):
             if monitor.has_enough():
                 break
-            if self.evidence:
-                self.evidence.watch(self.context, self.sampler, schedule.progress)
         for warning in lost_in_sampling(self.context.launcher.device, self.context.device_scene):
             monitor.warn(warning)
 

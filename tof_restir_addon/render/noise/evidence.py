@@ -15,7 +15,7 @@ Images = dict[str, Floats]
 
 #: Its place among the floats of a Guide.
 ALBEDO = 3
-# The first step that ends beyond this share of a take ends its first half.
+# A take's first half ends at the first pause beyond this share of it.
 _EARLIEST_HALF = 0.3
 
 
@@ -50,7 +50,7 @@ class Evidence:
         self._early: tuple[int, Images] | None = None
 
     def watch(self, context: FrameContext, sampler: Sampler, progress: float) -> None:
-        """After each step. Groups and instants are independent already, so only a lone take is divided."""
+        """Groups and instants are independent already, so only a lone take is divided."""
         is_alone = self.take.steps == 1 and not context.settings.estimates_noise
         if is_alone and not self._early and _EARLIEST_HALF <= progress < 1:
             self._early = sampler.paths, _images(context, sampler.develop(False)[0], final=False)
@@ -72,7 +72,7 @@ class Evidence:
         return self._all.mean(name)
 
     def noise(self, name: str, is_reflected: bool = False) -> Floats | None:
-        """A draw of the mean's noise, or None after a single step.
+        """A draw of the mean's noise, or None without two halves.
 
         With `is_reflected` it is without the part that comes from the texels which the paths happened to hit.
         """

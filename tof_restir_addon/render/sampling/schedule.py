@@ -33,6 +33,11 @@ class Schedule:
         #: What finishing a step costs, in paths per pixel: a guess until it has been measured.
         self.finish_cost = finish_cost or _guessed_finish_cost(plan)
         self._seconds_per_path = 0.0
+        # The denoiser reads the film half way. Every frame pauses there, so that its sums do not depend on that.
+        halves = settings.samples and not plan.needs_reservoirs
+        self._most_paths = min(_PATHS_PER_LAUNCH, math.ceil(settings.samples / 2)) if halves else _PATHS_PER_LAUNCH
+        #: Told the progress whenever the film holds all the paths so far.
+        self.watch: Callable[[float], None] = lambda progress: None
 
     @property
     def progress(self) -> float:
@@ -45,10 +50,12 @@ class Schedule:
             self._timed(sampler.finish_frame)
             return False
         self._timed(sampler.start_step)
-        while (paths := min(max(self._step_size(start), 1) - (sampler.paths - start), _PATHS_PER_LAUNCH)) > 0:
+        while (paths := min(max(self._step_size(start), 1) - (sampler.paths - start), self._most_paths)) > 0:
             if self._limit < math.inf and not self._seconds_per_path:
                 paths = 1
             self._seconds_per_path = self._timed(partial(sampler.trace, paths)) / paths
+            if not self._plan.needs_reservoirs:
+                self.watch(self.progress)
         if not self._plan.needs_reservoirs:
             report()
         # Paths without their reuse would spoil the image, so rounds are cut only where the limit allows one path.
@@ -56,6 +63,7 @@ class Schedule:
         cost = self._timed(partial(sampler.finish_step, lambda: perf_counter() < deadline)) / self._seconds_per_path
         self.finish_cost = cost if perf_counter() < deadline else max(cost, self.finish_cost)
         if self._plan.needs_reservoirs:
+            self.watch(self.progress)
             report()
         return True
 
