@@ -27,13 +27,18 @@ GPU_CALL void restart_behind(const Scene &scene, const Hit &hit, float end, Ray 
 
 // The first hit that `stops(hit, layer)` accepts.
 template <class Stops>
-DEVICE Hit intersect_layers(const Scene &scene, Ray ray, Stops stops)
+DEVICE Hit intersect_layers(const Scene &scene, const Ray &ray, Stops stops)
 {
-    const float end = ray.end;
-    for (uint layer = 0; layer < MAX_CUTOUT_LAYERS; ++layer) {
-        const Hit hit = intersect(scene, ray);
-        if (!is_hit(hit) || stops(hit, layer)) return hit;
-        restart_behind(scene, hit, end, ray);
+    struct {
+        Ray ray;
+        float end;
+        uint layer;
+    } rest = {ray, ray.end, 0};
+    keep_in_memory(&rest);
+    for (; rest.layer < MAX_CUTOUT_LAYERS; ++rest.layer) {
+        const Hit hit = intersect(scene, rest.ray);
+        if (!is_hit(hit) || stops(hit, rest.layer)) return hit;
+        restart_behind(scene, hit, rest.end, rest.ray);
     }
     return no_hit();
 }
