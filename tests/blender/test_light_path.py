@@ -51,7 +51,7 @@ def lamp_nodes(lamp):
 
 
 def test_a_lamps_nodes_see_a_ray_of_no_kind(scene):
-    floor_scene(center_m=500, width_m=1000)
+    paint(floor_scene(center_m=500, width_m=1000), "BsdfDiffuse")
     node, finish = lamp_nodes(bpy.data.lights["Lamp"])
     shaders = [node("Emission", Strength=strength) for strength in (0.5, 3)]
     finish(combined(node, "MixShader", node("LightPath").outputs["Is Diffuse Ray"], *shaders))

@@ -175,9 +175,9 @@ def test_doubled_faces_in_view_are_warned_of_as_cycles_darkens_them(scene, is_hi
     add_light(location=(1, 0.5, 3))
     corners = [(-3, -3, 0.3), (3, -3, 0.1), (3, 3, -0.3), (-3, 3, -0.1)]
     (mesh := bpy.data.meshes.new("Floor")).from_pydata(2 * corners, [], [(0, 1, 2, 3), (4, 7, 6, 5)])
-    link("Floor", mesh)
+    paint(link("Floor", mesh), "BsdfDiffuse")
     if is_hidden:
-        add("plane", size=9, location=(0, 0, 1))
+        paint(add("plane", size=9, location=(0, 0, 1)), "BsdfDiffuse")
     frame = f12()
     assert ["doubled faces" in text for text in frame.metadata["warnings"]] == [True] * (not is_hidden)
     assert (frame["Steady"].mean() == pytest.approx(cycles(16).mean(), rel=0.02)) == is_hidden
