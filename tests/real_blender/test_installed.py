@@ -85,6 +85,19 @@ def test_a_preset_a_still_an_animation_and_the_same_after_reopening(addon, scene
     assert np.array_equal(addon.read(tmp_path / "frame_0004.exr").planes, last.planes)
 
 
+def test_a_lidar_takes_a_units_yaml_and_its_sweep_is_exported(addon, scene, tmp_path):
+    lasers = [{"laser_id": number, "rot_correction": 0, "vert_correction": number / 20 - 0.1} for number in range(4)]
+    (tmp_path / "unit.yaml").write_text(f"lasers: {json.dumps(lasers)}")
+    bpy.ops.tof_restir.apply_preset(preset="vlp16")
+    bpy.ops.tof_restir.import_scan(filepath=str(tmp_path / "unit.yaml"))
+    assert sys.modules["yaml"].__file__.startswith(os.environ["BLENDER_USER_RESOURCES"])
+    bpy.ops.render.render()
+    ranges = addon.read(tmp_path / "frame_0001.exr")["Return_0"]
+    assert ranges.shape == (4, 1808) and ranges.any()
+    bpy.ops.tof_restir.export_clouds(filepath=str(tmp_path / "sweep.pcd"))
+    assert f"POINTS {np.count_nonzero(ranges)}\n".encode() in (tmp_path / "sweep.pcd").read_bytes()
+
+
 def test_the_zips_own_wheels_and_cubins_are_used(addon):
     devices = importlib.import_module(f"{MODULE}.tof_restir_addon.devices.select").describe_devices()
     assert "Embree" in devices["CPU"][1]
