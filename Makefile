@@ -9,7 +9,7 @@ BIN := $(abspath $(VENV))/bin
 KERNEL_FILES = $(shell find cuda_kernels tests/native -type f; find tools -name '*.h' -o -name '*.cpp')
 TOOL_PACKAGES = $(patsubst %/__init__.py,%,$(wildcard tools/*/__init__.py))
 
-.PHONY: demo examples reconstruction navigation test test-slow test-extras test-blender test-windows test-arm64
+.PHONY: demo examples reconstruction navigation odometry test test-slow test-extras test-blender test-windows test-arm64
 .PHONY: test-windows-quick lint format zip dist release bench docs
 .PRECIOUS: $(VENV)/.has-%
 
@@ -25,6 +25,9 @@ reconstruction: $(VENV)/.has-demo
 navigation: $(VENV)/.has-navigation
 	$(BIN)/python examples/nlos_navigation.py out/nlos $(ARGS)
 
+odometry: $(VENV)/.has-odometry
+	$(BIN)/python examples/lidar_odometry.py out/odometry $(ARGS)
+
 # Two processes, as many tests use one core. A file's tests stay together, and share their references.
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
@@ -33,7 +36,7 @@ test: $(VENV)/.has-test
 test-slow: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n 2 -m slow $(ARGS)
 
-# What needs PyTorch or y-tal. They are large, and y-tal pins old packages, so they get an environment of their own.
+# What needs PyTorch, y-tal, KISS-ICP or ouster-sdk. Some are large or pin old packages, so they get their own environment.
 test-extras:
 	$(MAKE) $(VENV)-extras/.has-test-extras VENV=$(VENV)-extras
 	$(VENV)-extras/bin/python -m pip install -q --no-deps ouster-sdk==1.0.1  # it pins a rosbags that writes no MCAP
