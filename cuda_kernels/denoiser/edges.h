@@ -4,7 +4,7 @@
 #pragma once
 #include "denoiser/filter.h"
 #include "integrator/guide.h"
-#include "integrator/next_event.h"
+#include "integrator/next_chain.h"
 
 // A step counts from this share of its distance, and from this sine of its angle to the surface.
 constexpr float LEAST_STEP = 0.004f, LEAST_STEEPNESS = 0.3f;
@@ -21,18 +21,24 @@ DEVICE float step_between(const Camera &camera, const Guide &a, const Guide &b)
     return fminf(sqrtf(dot(line, line) / dot(view, view)), 1.0f);
 }
 
-// Follows a walk through mirrors and glass. Its albedo is 0 if it ends before any surface spreads it.
+// Follows a path through mirrors and glass. The albedo is 0 if it ends before any surface spreads it.
 template <class Constraint>
-GPU_CALL void walk_to_guide(const Scene &scene, PathSeed seed, uint max_bounces, Walk &walk, Guide &guide)
+GPU_CALL void walk_to_guide(const Scene &scene, PathSeed seed, uint max_bounces, CameraPath &path,
+                            Guide &guide)
 {
+    Walk &walk = path.walk;
     guide = {};
+    path.view = walk.arrival.direction;
+    path.refractions = 0;
     while (!walk.vertex.bsdf.spreads) {
         if (walk.depth >= max_bounces) return;
-        const Scatter scatter = draw_scatter(walk, seed);
-        if (!advance<Constraint>(scene, seed, scatter, FAR, walk, kind_of(scene, seed, walk, scatter)))
+        path.scatter = draw_scatter(walk, seed);
+        path.refractions |= uint(is_refraction(walk.vertex.bsdf, path.scatter.wi)) << (walk.depth - 1) % 32;
+        if (!advance<Constraint>(scene, seed, path.scatter, FAR, walk,
+                                 kind_of(scene, seed, walk, path.scatter)))
             return;
     }
-    guide = guide_at<Constraint>(scene, walk);
+    guide = guide_at(scene, walk);
 }
 
 // The largest step between what the pixel's paths saw and its corners, or 0. A straight edge parts those.
@@ -52,15 +58,15 @@ DEVICE void find_step(const StepJob &job, uint pixel)
     ROLLED for (uint corner = 0; is_near_step && corner < 4; ++corner)
     {
         const PathSeed seed = {scramble(pixel), corner};
-        Walk walk;
+        CameraPath path;
         Guide guide = {};
-        if (start_walk_at<PathLength>(scene, pixel, {float(corner & 1), float(corner >> 1)}, seed, walk))
-            walk_to_guide<PathLength>(scene, seed, job.max_bounces, walk, guide);
+        if (start_walk_at<PathLength>(scene, pixel, {float(corner & 1), float(corner >> 1)}, seed, path.walk))
+            walk_to_guide<PathLength>(scene, seed, job.max_bounces, path, guide);
         job.steps[pixel] = fmaxf(job.steps[pixel], step_between(camera, job.guides[pixel], guide));
     }
 }
 
-// What an edge's rays have asked of each neighbour: sums of the albedo, and of that times the arrival.
+// What an edge's rays have asked of each neighbour: sums of the albedo, and of that times `earliest`.
 struct Loans {
     Vec2 of[DONORS];
 };
@@ -87,7 +93,7 @@ GPU_CALL void borrow(const Layer &layer, uint pixel, const Guide &guide, Loans &
             const float merit = nearness * fmaxf(likeness(guide, layer.guides[other]), 1e-3f);
             if (merit > most) most = merit, best = donor;
         }
-    loans.of[best] = loans.of[best] + guide.albedo * Vec2{1.0f, guide.arrival};
+    loans.of[best] = loans.of[best] + guide.albedo * Vec2{1.0f, guide.earliest};
 }
 
 GPU_CALL void add_borrowed(const EdgeJob &job, uint item, const Loans &loans)
@@ -99,22 +105,27 @@ GPU_CALL void add_borrowed(const EdgeJob &job, uint item, const Loans &loans)
         const Vec2 loan = loans.of[donor];
         if (loan.x == 0.0f) continue;
         const uint other = donor_pixel(layer, job.edges[item].pixel, donor);
-        const float *row = row_of(layer.result, layer.alignment.count, other);
-        delay_light(
-            layer.alignment, loan.y / loan.x - row_arrival(layer.alignment, layer.guides[other]),
-            [&](uint i) { return row[i]; },
-            [&](uint i, float light) { row_of(film.windows, film.pixels, i)[item] += loan.x * light; });
+        const float *row = line_of(layer.result, layer.windows, other), earliest = loan.y / loan.x;
+        for (uint i = 0; i < layer.windows; ++i)
+            if (!ends_before(layer, i, earliest))
+                line_of(film.windows, film.pixels, i)[item] += loan.x * row[i];
     }
 }
 
+// The same as the path tracer gives to the film's `part`.
 template <class Constraint>
-GPU_CALL void add_direct_light(Collector &collector, CameraPath &path)
+DEVICE void add_direct_light(Collector &collector, CameraPath &path)
 {
     path.has_spread = path.has_picked = false;
     path.finder = {};
     path.approach = {{0.0f, 0.0f, 0.0f}, 0.0f, path.walk.value, path.walk.eta};
     path.emitters_left = sure_emitters(collector.scene, path);
-    while (next_emitter(collector, path)) connect_to_emitter<Constraint>(collector, path);
+    while (next_emitter(collector, path)) {
+        if (path.walk.depth >= collector.job.min_bounces) connect_to_emitter<Constraint>(collector, path);
+        if (is_seen_through(collector, path) && collector.scene.caustics.caster_count &&
+            path.walk.depth < collector.job.max_bounces)
+            connect_through_chains(collector, path, Constraint::is_velocity);
+    }
 }
 
 // The film gets the sum over the edge's rays.
@@ -132,9 +143,9 @@ DEVICE void sample_edge(const EdgeJob &job, uint item)
          ++seed.index) {
         collector.random = {combine(scramble(seed.key), seed.index), 0};
         if (!start_walk<Constraint>(scene, job.edges[item].pixel, seed, path.walk)) continue;
-        walk_to_guide<Constraint>(scene, seed, sample.max_bounces, path.walk, guide);
+        walk_to_guide<Constraint>(scene, seed, sample.max_bounces, path, guide);
         if (guide.albedo == 0.0f) continue;
-        if (path.walk.depth == 1 && sample.min_bounces == 1) add_direct_light<Constraint>(collector, path);
+        add_direct_light<Constraint>(collector, path);
         borrow(job.layer, job.edges[item].pixel, guide, loans);
     }
     add_borrowed(job, item, loans);

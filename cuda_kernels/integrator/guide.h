@@ -2,14 +2,24 @@
 #pragma once
 #include "paths/walk.h"
 
-// Light that has come through mirrors or glass is taken to return the way it came, and so is a Doppler shift.
-template <class Constraint>
+// Roughly the share of light from all sides that it sends to wo. It is never 0, so that it can divide.
+DEVICE float rough_albedo(const Bsdf &bsdf)
+{
+    constexpr float LEAST = 1e-3f;
+    // Lobes are drawn by their albedos.
+    if (bsdf.diffuse_chance > 0.0f) return LEAST + bsdf.diffuse / bsdf.diffuse_chance;
+    float albedo = LEAST;
+    ROLLED for (uint i = 0; i < bsdf.lobe_count; ++i)
+    {
+        const Lobe &lobe = bsdf.lobes[i];
+        albedo += lobe.weight * (transmits(lobe) ? 1.0f : lobe_fresnel(lobe, dot(bsdf.wo, bsdf.reflecting)));
+    }
+    return albedo;
+}
+
 DEVICE Guide guide_at(const Scene &scene, const Walk &walk)
 {
     const Vertex &vertex = walk.vertex;
-    const float from_source = Constraint::is_velocity || walk.depth > 1
-                                  ? walk.value
-                                  : length(vertex.point.position - scene.source_center);
     return {vertex.point.position, walk.throughput * rough_albedo(vertex.bsdf), vertex.bsdf.geometric,
-            walk.value + from_source};
+            walk.value + scene.source_lead + length(vertex.point.position - scene.source_center)};
 }

@@ -67,6 +67,7 @@ GPU_CALL void add_chain_light(ChainConnection &connection)
         0.0f,
         connection.search.emitter,
         false,
+        is_seen_through(connection.collector, path),
         light.direction,
         connection.is_velocity ? PathVelocity::settle(connection.collector.scene, value) : value,
         {scattered.value * light.irradiance * square(optical_index(walk.eta) / beyond),

@@ -18,6 +18,7 @@ struct Candidate {
     float ellipsoid_pdf;   // 0 unless an ellipsoid gave the last vertex
     const Emitter *source; // the emitter as a point
     bool ends_straight;    // at an emitter that is a point
+    bool is_seen_through;  // see the function of that name
 
     Vec3 direction;
     float value;
@@ -25,6 +26,13 @@ struct Candidate {
 
     METHOD bool reconnects() const { return finder.reconnects(last) && (ends_straight || finder.run > 1); }
 };
+
+// Whether the path's vertex is the first that spreads light, and lies behind mirrors or glass. What the
+// source sends there is as sharp as direct light, and so it is to the denoiser.
+DEVICE bool is_seen_through(const Collector &collector, const CameraPath &path)
+{
+    return !path.has_spread && path.walk.depth > 1 && !(collector.seed.index >> FORK_SHIFT);
+}
 
 // False if no window wants the path, or if it is dark even without a shadow.
 template <class Constraint>
@@ -91,13 +99,16 @@ GPU_CALL void add_candidate(Collector &collector, const Candidate &candidate, fl
                             float by_ellipsoid)
 {
     const float weight = technique_weight(collector.job.pool, candidate, by_ellipsoid);
-    collector.add(candidate.value, throughput * candidate.light.radiance * weight, candidate.reconnects(),
-                  candidate.depth == 1, [&] {
-                      Path path = candidate.finder.close(candidate.last.hit, candidate.depth, collector.seed,
-                                                         candidate.emitter);
-                      if (!candidate.ends_straight) fix_suffix(path, candidate.direction);
-                      return path;
-                  });
+    const float radiance = throughput * candidate.light.radiance * weight;
+    if (collector.job.film.part && candidate.is_seen_through && is_positive_finite(radiance))
+        deposit_part(collector.job.film, collector.job.windows, {collector.pixel, collector.copy},
+                     candidate.value, radiance);
+    collector.add(candidate.value, radiance, candidate.reconnects(), candidate.depth == 1, [&] {
+        Path path =
+            candidate.finder.close(candidate.last.hit, candidate.depth, collector.seed, candidate.emitter);
+        if (!candidate.ends_straight) fix_suffix(path, candidate.direction);
+        return path;
+    });
 }
 
 // A vertex connects to some emitters for sure, and to one that is picked, unless that is among them.
@@ -133,7 +144,8 @@ DEVICE Candidate candidate_at(const Collector &collector, const CameraPath &path
             path.emitter,
             0.0f,
             &as_point(scene.emitters[path.emitter], collector.seed, walk.depth, room),
-            !scene.has_extended_emitters};
+            !scene.has_extended_emitters,
+            is_seen_through(collector, path)};
 }
 
 template <class Constraint>

@@ -141,12 +141,10 @@ GPU_CALL bool extend_path(Collector &collector, CameraPath &path)
 
 // For the denoiser. It must come from the paths that give the direct light, so that both see the same texels.
 // A faint reflection in glass is left out.
-template <class Constraint>
 DEVICE_CALL void record_guide(const Collector &collector, const Walk &walk)
 {
     if (collector.seed.index >> FORK_SHIFT) return;
-    deposit_guide(collector.job.film, {collector.pixel, collector.copy},
-                  guide_at<Constraint>(collector.scene, walk));
+    deposit_guide(collector.job.film, {collector.pixel, collector.copy}, guide_at(collector.scene, walk));
 }
 
 template <class Constraint>
@@ -155,8 +153,7 @@ DEVICE void trace_path(Collector &collector, CameraPath &path)
     const Walk &walk = path.walk;
     while (is_of_use<Constraint>(collector, path)) {
         const bool is_lit = walk.vertex.bsdf.spreads && (path.has_spread || path.lights_first);
-        if (collector.job.film.guides && is_lit && !path.has_spread)
-            record_guide<Constraint>(collector, walk);
+        if (collector.job.film.guides && is_lit && !path.has_spread) record_guide(collector, walk);
         path.emitters_left = is_lit ? sure_emitters(collector.scene, path) : 0;
         path.has_picked = !is_lit;
         while (next_emitter(collector, path)) {

@@ -65,18 +65,6 @@ DEVICE float lobe_fresnel(const Lobe &lobe, float cosine)
     return lobe.kind == LOBE_PANE ? 2.0f * face / (1.0f + face) : face;
 }
 
-// Roughly the share of light from all sides that it sends to wo. It is never 0, so that it can divide.
-DEVICE float rough_albedo(const Bsdf &bsdf)
-{
-    float albedo = bsdf.diffuse + 1e-3f;
-    ROLLED for (uint i = 0; i < bsdf.lobe_count; ++i)
-    {
-        const Lobe &lobe = bsdf.lobes[i];
-        albedo += lobe.weight * (transmits(lobe) ? 1.0f : lobe_fresnel(lobe, dot(bsdf.wo, bsdf.reflecting)));
-    }
-    return albedo;
-}
-
 DEVICE Vec3 lobe_view(const Lobe &lobe, Vec3 normal, Vec3 wo)
 {
     return lobe.kind == LOBE_RETRO ? reflect(wo, normal) : wo;

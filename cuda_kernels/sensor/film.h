@@ -27,11 +27,20 @@ DEVICE void deposit(const Film &film, const Windows &windows, FilmSite site, flo
     });
 }
 
+// For light that `deposit` has not taken for direct, and that the denoiser does.
+DEVICE void deposit_part(const Film &film, const Windows &windows, FilmSite site, float value, float radiance)
+{
+    for_each_window(windows, value, [&](uint i) {
+        film.part[film_index(film, windows, site, i)] +=
+            radiance * window_weight(windows, offset_in(windows.items[i], value));
+    });
+}
+
 DEVICE void deposit_guide(const Film &film, FilmSite site, const Guide &guide)
 {
     Guide &sum = film.guides[site.copy * film.pixels + site.pixel];
     sum = {sum.position + guide.albedo * guide.position, sum.albedo + guide.albedo,
-           sum.normal + guide.albedo * guide.normal, sum.arrival + guide.albedo * guide.arrival};
+           sum.normal + guide.albedo * guide.normal, sum.earliest + guide.albedo * guide.earliest};
 }
 
 DEVICE void deposit_steady(const Film &film, FilmSite site, float radiance)

@@ -35,9 +35,9 @@ struct Windows {
 // is a sum that is weighted by the albedo.
 struct Guide {
     Vec3 position;
-    float albedo;  // as the camera sees it, or 0 if there is no such surface
-    Vec3 normal;   // geometric
-    float arrival; // about the value of its direct light
+    float albedo;   // as the camera sees it, or 0 if there is no such surface
+    Vec3 normal;    // geometric
+    float earliest; // the least length of a path by way of it, if values are lengths
 };
 
 // Sums over all paths so far. Each buffer may be null. See sensor/film.h for the copies.

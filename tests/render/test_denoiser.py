@@ -86,6 +86,16 @@ def test_it_converges_and_is_never_worse_than_its_input():
     assert found[2][1] < 0.6 * found[1][1] < 0.36 * found[0][1]
 
 
+def test_the_multipath_error_stays():
+    reference, frame = converged(STILL, CW), render(STILL, CW, samples=8, denoise=True)
+    alone = converged(STILL, CW, max_bounces=1)["SensorRange"]
+    is_valid = (alone * reference["SensorRange"] * frame["DenoisedSensorRange"]) > 0
+    true, kept = ((ranges - alone)[is_valid] for ranges in (reference["SensorRange"], frame["DenoisedSensorRange"]))
+    assert np.median(np.abs(true)) > 0.02 and is_valid.sum() > 400
+    assert np.median(kept / true) == pytest.approx(1, abs=0.05)
+    assert np.median(np.abs(kept - true)) < 0.2 * np.median(np.abs(true))
+
+
 @pytest.mark.parametrize("sensor", [replace(CW, frequencies_mhz=20.0), replace(CW, frequencies_mhz=20.0, phases=5)])
 def test_a_flying_pixel_lies_where_its_two_surfaces_put_it(sensor):
     board = Part(SHEET, MATTE, placed((1.1, 0, 1), [[1, 0.2, 0], [-0.2, 1, 0], [0, 0, 1]]))
@@ -110,6 +120,14 @@ def test_a_texture_stays_sharp_in_indirect_light():
     reference = render(scene, sensor, samples=64, seed=1, indirect_only=True)
     true, kept = (image[16:32, 16:32].mean(axis=0) for image in (reference["Gate_000"], frame["DenoisedGate_000"]))
     assert true.max() > 8 * true.min() and kept == pytest.approx(true, rel=0.25)
+
+
+def test_sparse_late_bins_keep_their_light():
+    frames = [render(STILL, bins(9, 0.05, 60, source="flood"), samples=1, denoise=True, seed=seed) for seed in range(4)]
+    before, after = (np.array([frame[name] for frame in frames]) for name in ("Transient", "DenoisedTransient"))
+    assert np.mean(before > 0) < 0.2 < np.mean(after > 0)
+    thirds = [images.reshape(-1, 3, 20).sum(axis=(0, 2)) for images in (before, after)]
+    assert thirds[1] == pytest.approx(thirds[0], rel=0.04)
 
 
 def test_the_detector_can_draw_from_the_denoised_light_also_from_a_file(tmp_path):

@@ -1,7 +1,6 @@
 """Makes the Denoised passes. Light that is noisy is filtered, light that is sharp is kept, and edges get more rays."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,13 +8,13 @@ from ...arrays import Floats
 from ...devices.base import Device
 from ...devices.launcher import Launcher
 from ...sensor.model import Sensor
-from ...sensor.windows import Windows
 from ..memory import require_device_memory, require_memory
+from ..sampling.context import bounces_of
 from ..settings import Settings
 from ..upload.device_scene import DeviceScene
 from ..upload.windows import upload_windows
-from .edges import find_steps, sample_edges, share_out_rays, with_own_detail
-from .evidence import ALBEDO, Evidence
+from .edges import sample_edges, share_out_rays, with_own_detail
+from .evidence import Evidence
 from .wavelets import filtered, row_length
 
 # Stacks of planes on the host: sums of two kinds of light over all samples and over half of them, and work on those.
@@ -31,35 +30,17 @@ def require_room(device: Device, sensor: Sensor, resolution: tuple[int, int], ta
     require_memory(resolution, held, nbytes * (device.kind == "cpu"))
 
 
-def _alignment(windows: Windows, uploaded: dict[str, Any]) -> dict[str, Any]:
-    alignment = {"items": uploaded["items"], "count": len(windows)}
-    if windows.periods is not None:
-        # Each frequency's raw frames begin with the same phase, at the same centre.
-        return alignment | {"phases": len(windows) // int((windows.centers == windows.centers[0]).sum())}
-    return alignment | {"bins_per_unit": windows.is_row / windows.width}
-
-
-def _guides(evidence: Evidence, image: tuple[int, ...]) -> Floats:
-    if "guides" not in evidence:
-        return np.zeros((*image, 8), np.float32)
-    guides = evidence.mean("guides")
-    albedo = guides[..., ALBEDO].copy()
-    guides /= np.where(albedo > 0, albedo, np.float32(1))[..., None]
-    guides[..., ALBEDO] = albedo
-    return guides
-
-
 def denoised(launcher: Launcher, device_scene: DeviceScene, settings: Settings, evidence: Evidence, key: int) -> Floats:
     """`device_scene` is that of the evidence's take."""
-    device, take, image = launcher.device, evidence.take, device_scene.truth.shape
-    windows, guides = upload_windows(take.windows, device), device.upload(_guides(evidence, image))
+    device, take, (height, width) = launcher.device, evidence.take, device_scene.truth.shape
+    windows, guides = upload_windows(take.windows, device), device.upload(evidence.guides())
+    steps = device.allocate(4 * device_scene.pixels)
     # A shutter's edges move, and a scan has a source for each pixel.
-    has_edges = "direct" in evidence and take.steps == 1 and not device_scene.scan
-    steps = (
-        find_steps(launcher, device_scene, settings, guides) if has_edges else device.allocate(4 * device_scene.pixels)
-    )
-    layer = {"guides": guides, "steps": steps, "alignment": {"count": len(take.windows)}}
-    reflected = layer | {"alignment": _alignment(take.windows, windows), "is_reflected": True}
+    if "direct" in evidence and take.steps == 1 and not device_scene.scan:
+        members = {"scene": device_scene.buffer, "guides": guides, "steps": steps, "max_bounces": settings.max_bounces}
+        launcher.run("denoiser_steps", "StepJob", device_scene.pixels, **members)
+    layer = {"guides": guides, "steps": steps, "windows": len(take.windows), "width": width, "height": height}
+    reflected = layer | {"is_reflected": True, "gates": None if take.windows.is_velocity else windows["items"]}
 
     planes, rows = filtered(launcher, reflected, evidence.mean("rest"), evidence.noise("rest", True))
     if "direct" in evidence:
@@ -70,18 +51,13 @@ def denoised(launcher: Launcher, device_scene: DeviceScene, settings: Settings, 
         planes += direct
 
     if len(edges := share_out_rays(device.download(steps), evidence.paths)):
-        sample = {"scene": device_scene.buffer, "windows": windows, "key": key}
-        sample |= {"min_bounces": 1 + settings.indirect_only, "max_bounces": settings.max_bounces}
-        donors = reflected | {"result": rows, "width": image[1], "height": image[0]}
-        light, at = sample_edges(launcher, take.windows.constraint, edges, sample, donors), edges["pixel"]
-
-        def picked(images: Floats) -> Floats:
-            return images.reshape(len(planes), -1)[:, at]
-
-        if noises := [picked(noise) for name in ("rest", "direct") if (noise := evidence.noise(name)) is not None]:
-            own = picked(evidence.mean("rest")) + picked(evidence.mean("direct"))
-            light = with_own_detail(light, own, noises[0] + noises[1], at, image[1])
-        planes.reshape(len(planes), -1)[:, at] = light
+        sample = {"scene": device_scene.buffer, "windows": windows, "key": key, **bounces_of(settings)}
+        rebuilt = sample_edges(launcher, take.windows.constraint, edges, sample, reflected | {"result": rows})
+        at = edges["pixel"]
+        own, noise = (
+            (read("rest") + read("direct")).reshape(len(planes), -1)[:, at] for read in (evidence.mean, evidence.noise)
+        )
+        planes.reshape(len(planes), -1)[:, at] = with_own_detail(rebuilt, own, noise, at, width)
 
     if "media" in evidence:
         planes += filtered(launcher, layer, evidence.mean("media"), evidence.noise("media"))[0]

@@ -1,40 +1,31 @@
-"""Finds the pixels that see several surfaces, and renders them again with many more rays."""
+"""Renders the pixels that see several surfaces again, with many more rays."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Floats
-from ...devices.base import Buffer
 from ...devices.launcher import Launcher
 from ...devices.layout import records
-from ..settings import Settings
-from ..upload.device_scene import DeviceScene
 
-# For each of a pixel's paths: the rays of an edge whose step is this share of its distance or more, and of the least.
-_RAYS_PER_PATH, _FULL_STEP, _FEWEST_RAYS_PER_PATH = 24, 0.06, 4
-# The mean over all pixels is no more than this for each path, where much of the view is edges.
-_BUDGET_PER_PATH = 1.0
-# Beyond this many paths, a pixel's own come to do as well.
-_MOST_COUNTED_PATHS = 64
-# The noise of edges is judged in squares of this many pixels.
-_CELL_PX = 32
-CAUTION = 2.0
-
-
-def find_steps(launcher: Launcher, device_scene: DeviceScene, settings: Settings, guides: Buffer) -> Buffer:
-    steps = launcher.device.allocate(4 * device_scene.pixels)
-    members = {"scene": device_scene.buffer, "guides": guides, "steps": steps, "max_bounces": settings.max_bounces}
-    launcher.run("denoiser_steps", "StepJob", device_scene.pixels, **members)
-    return steps
+# An edge whose step is this share of its distance, or more, gets so many rays for each root of a pixel's paths.
+_FULL_STEP, _RAYS_PER_ROOT = 0.06, 28
+# Where much of the view is edges, the mean over all pixels is held to this many. A small image may have the rays of
+# one of so many pixels.
+_BUDGET_PER_ROOT, _SMALL_IMAGE = 1.2, 1 << 13
+# Every edge gets so many for each path. Beyond the second figure, a pixel's own paths come to do as well.
+_FEWEST_RAYS_PER_PATH, _MOST_COUNTED_PATHS = 3, 256
+# The noise of edges is judged in squares of this many pixels, and real detail has this many times its energy.
+_CELL_PX, _CAUTION = 32, 2.0
 
 
 def share_out_rays(steps: Floats, paths: int) -> Array:
     """The kernels' Edge for each pixel that has a step."""
-    pixels = np.flatnonzero(steps)
-    wanted = _RAYS_PER_PATH * np.minimum(steps[pixels] / _FULL_STEP, 1)
-    wanted *= min(_BUDGET_PER_PATH * steps.size / max(float(wanted.sum()), 1.0), 1.0)
-    rays = np.maximum(wanted, _FEWEST_RAYS_PER_PATH) * min(paths, _MOST_COUNTED_PATHS)
+    pixels, paths = np.flatnonzero(steps), min(paths, _MOST_COUNTED_PATHS)
+    wanted = _RAYS_PER_ROOT * np.minimum(steps[pixels] / _FULL_STEP, 1)
+    wanted *= min(_BUDGET_PER_ROOT * max(steps.size, _SMALL_IMAGE) / max(float(wanted.sum()), 1.0), 1.0)
+    rays = np.maximum(wanted * math.sqrt(paths), _FEWEST_RAYS_PER_PATH * paths)
     return records("Edge", len(pixels), pixel=pixels, rays=np.ceil(rays))
 
 
@@ -43,7 +34,7 @@ def sample_edges(
 ) -> Floats:
     """Their direct and borrowed light, of shape (windows, edges). `sample` has the members of a SampleJob."""
     device = launcher.device
-    sums = device.allocate(4 * len(edges) * layer["alignment"]["count"])
+    sums = device.allocate(4 * len(edges) * layer["windows"])
     sample = sample | {"film": {"windows": sums, "pixels": len(edges), "copies": 1}}
     members = {"sample": sample, "layer": layer, "edges": device.upload(edges)}
     launcher.run(f"denoiser_edges_{constraint}", "EdgeJob", len(edges), float(edges["rays"].mean()), **members)
@@ -55,5 +46,5 @@ def with_own_detail(rebuilt: Floats, own: Floats, noise: Floats, pixels: Array, 
     cells = pixels // width // _CELL_PX * width + pixels % width // _CELL_PX
     detail = own - rebuilt
     found, expected = (np.bincount(cells, np.square(each, dtype=float).sum(axis=0))[cells] for each in (detail, noise))
-    gains = np.maximum(found - CAUTION * expected, 0) / np.where(found > 0, found, 1)
+    gains = np.maximum(found - _CAUTION * expected, 0) / np.where(found > 0, found, 1)
     return np.asarray(rebuilt + gains.astype(np.float32) * detail)

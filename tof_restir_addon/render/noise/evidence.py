@@ -13,8 +13,8 @@ from ..takes import Take
 #: The film's parts by their names, and under "rest" all other light.
 Images = dict[str, Floats]
 
-#: Its place among the floats of a Guide.
-ALBEDO = 3
+# Their places among the floats of a Guide.
+_ALBEDO, _NORMAL = 3, slice(4, 7)
 # A take's first half ends at the first pause beyond this share of it.
 _EARLIEST_HALF = 0.3
 
@@ -23,6 +23,8 @@ def _images(context: FrameContext, planes: Floats, final: bool) -> Images:
     parts, rest = context.parts.means(final), planes.copy()
     for name in sorted(parts.keys() - {"guides"}):
         rest -= parts[name]
+    if "guides" not in parts:
+        parts["guides"] = np.zeros(context.parts.guides_shape, np.float32)
     return parts | {"rest": rest}
 
 
@@ -71,16 +73,23 @@ class Evidence:
     def mean(self, name: str) -> Floats:
         return self._all.mean(name)
 
-    def noise(self, name: str, is_reflected: bool = False) -> Floats | None:
-        """A draw of the mean's noise, or None without two halves.
+    def guides(self) -> Floats:
+        """The kernels' Guide for each pixel."""
+        guides = self.mean("guides")
+        albedo, normal = guides[..., _ALBEDO].copy(), guides[..., _NORMAL]
+        guides /= np.where(albedo > 0, albedo, np.float32(1))[..., None]
+        guides[..., _ALBEDO] = albedo
+        normal /= np.maximum(np.sqrt(np.einsum("hwc,hwc->hw", normal, normal)), np.float32(1e-6))[..., None]
+        return guides
 
-        With `is_reflected` it is without the part that comes from the texels which the paths happened to hit.
-        """
-        half, other = self._half.weight, self._all.weight - self._half.weight
+    def noise(self, name: str, is_reflected: bool = False) -> Floats:
+        """A draw of the mean's noise. With `is_reflected` it lacks what comes from the texels that paths hit."""
+        half, other, mean = self._half.weight, self._all.weight - self._half.weight, self.mean(name)
         if not half:
-            return None
-        expected = self.mean(name)
-        if is_reflected and "guides" in self._half.images:
-            some, whole = (sums.images["guides"][..., ALBEDO] / sums.weight for sums in (self._half, self._all))
-            expected *= np.divide(some, whole, out=np.ones_like(whole), where=whole > 0)
-        return np.float32(math.sqrt(half / other)) * (self._half.mean(name) - expected)
+            # Whatever differs from the next pixel is then taken for noise.
+            signs = np.random.default_rng(0).choice(np.float32([-1, 1]) / np.sqrt(np.float32(2)), mean.shape[1:])
+            return np.asarray(signs * (mean - np.roll(mean, 1, axis=-1)))
+        if is_reflected:
+            some, whole = (sums.images["guides"][..., _ALBEDO] / sums.weight for sums in (self._half, self._all))
+            mean *= np.divide(some, whole, out=np.ones_like(whole), where=whole > 0)
+        return np.float32(math.sqrt(half / other)) * (self._half.mean(name) - mean)

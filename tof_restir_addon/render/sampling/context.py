@@ -15,6 +15,11 @@ from .film import film_copies
 from .parts import Parts
 
 
+def bounces_of(settings: Settings) -> dict[str, int]:
+    """The members of a job that say which paths count."""
+    return {"min_bounces": 2 if settings.indirect_only else 1, "max_bounces": settings.max_bounces}
+
+
 @dataclass(frozen=True, eq=False)
 class FrameContext:
     launcher: Launcher
@@ -46,7 +51,7 @@ class FrameContext:
 
     @cached_property
     def bounces(self) -> dict[str, int]:
-        return {"min_bounces": 2 if self.settings.indirect_only else 1, "max_bounces": self.settings.max_bounces}
+        return bounces_of(self.settings)
 
     @cached_property
     def view(self) -> dict[str, Any]:

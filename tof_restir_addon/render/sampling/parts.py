@@ -9,11 +9,12 @@ from .film import Accumulator
 
 
 class Parts:
-    """`direct` is what surfaces reflect in one bounce, `glints` has a laser's spots too, and `media` is what those
-    scatter. `guides` has the floats of the kernels' Guide for each pixel."""
+    """`direct` is what the first surface that spreads light gets from the source, `glints` has a laser's spots too, and
+    `media` is what those scatter. `guides` has the floats of the kernels' Guide for each pixel."""
 
     def __init__(self, launcher: Launcher, shape: tuple[int, ...], copies: int, is_wanted: bool) -> None:
         self._launcher, self._shape, self._copies, self._is_wanted = launcher, shape, copies, is_wanted
+        self.guides_shape = *shape[1:], structs()["Guide"].itemsize // 4
         self._sums: dict[str, Accumulator] = {}
 
     def tapped(self, name: str, film: dict[str, Any]) -> dict[str, Any]:
@@ -21,8 +22,7 @@ class Parts:
         if not (self._is_wanted and "windows" in film):
             return film
         film = film | {"part": self._sum(name, self._shape).buffer, "is_all_part": name != "direct"}
-        guides = *self._shape[1:], structs()["Guide"].itemsize // 4
-        return film | {"guides": self._sum("guides", guides).buffer} if name == "direct" else film
+        return film | {"guides": self._sum("guides", self.guides_shape).buffer} if name == "direct" else film
 
     def count(self, paths: int) -> None:
         for sums in self._sums.values():
