@@ -57,6 +57,9 @@ TRIALS = {
     "Doppler animation": Trial(_DOPPLER, 64, {}, {"samples": 8}, frames=4),
     "starved animation": Trial("cornell_moving-gated", 64, {}, _RICH | {"samples": 8, "candidates": 4}, frames=4),
     "interactive animation": Trial(_DOPPLER, 64, {}, {"samples": 16, "candidates": 3}, frames=4),
+    "history alone": Trial(
+        _DOPPLER, 32, {}, _POOR | {"samples": 1024, "temporal": "on", "spatial_reuse": "off"}, frames=3
+    ),
     "short time limit": Trial(_DOPPLER, 192, {}, {"seconds": 0.25}, frames=4),
 }
 

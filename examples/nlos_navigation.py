@@ -40,6 +40,8 @@ SENSOR = Sensor(
     measurement="transient", start_m=3.0, bin_width_m=0.02, bins=64, source="flood", cone_deg=10, fov_deg=(20, 20)
 )
 METHODS = ("path", "naive", "restir")
+#: The paper's longest history. It suits a scene in which a frame's own paths leave most bins empty.
+HISTORY_FRAMES = 20.0
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,7 @@ def main() -> None:
             init="source",
             temporal=temporal,
             spatial_reuse="off",
+            confidence_cap=HISTORY_FRAMES,
             seed=settings.seed + 1 + seed,
         )
         drives[method].append(drive(simulation, locator, x, size.frames))

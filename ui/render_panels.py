@@ -111,7 +111,8 @@ class TOF_RESTIR_PT_advanced(EnginePanel, bpy.types.Panel):
             + ("shrink_factor", "shrink_share") * shrinks,
             ("spatial_reuse",) * reuses
             + ("spatial_rounds", "neighbors", "radius_px") * (reuses and settings.spatial_reuse != "off"),
-            ("confidence_cap",) * (reuses and settings.temporal != "off") + ("bin_reuse",) * (reuses and is_histogram),
+            ("confidence_cap",) * (reuses and settings.temporal != "off")
+            + ("bin_reuse", "rebin") * (reuses and is_histogram),
             ("gauge", "chart") * (settings.method in ("auto", "restir") or shrinks),
             ("blind_range_m",) * settings.caustics,
             ("kde",) * (is_histogram or settings.kde) + ("steady_share", "ray_tracer", "threads"),

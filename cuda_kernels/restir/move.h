@@ -4,6 +4,7 @@
 // and across facets, two starts can reach one end. So a move counts only if the same procedure, run from its
 // end, leads back to its start. That also lets the two directions agree on the chart without any threshold.
 #pragma once
+#include "restir/gradient_flow.h"
 #include "restir/radial.h"
 
 constexpr float MAX_JACOBIAN = 10.0f;
@@ -11,8 +12,8 @@ constexpr float MAX_JACOBIAN = 10.0f;
 struct Move {
     Hit hit;
     float jacobian; // in area measure, before the ratio of the windows' widths; 0 on failure
-    bool is_plain;  // x stayed on its spot, because nothing that it can do changes the value
-    bool is_seen;   // a ray from y has reached it
+    bool is_plain;  // x stayed on its spot
+    bool is_seen;   // nothing lies between it and y
 };
 
 // One direction of a shift.
@@ -34,6 +35,14 @@ struct PlaneMove {
     float reach;
     bool is_flat, is_fine;
 };
+
+// The charts are copies, so that the other gauges can keep theirs in registers.
+template <class Constraint>
+CPU_CALL void flow_on_plane(const PlaneChart<Constraint> from, const PlaneChart<Constraint> to, float goal,
+                            uint &iterations, Solution &solution)
+{
+    solve_by_flow(from, to, goal, iterations, solution);
+}
 
 // Arithmetic only.
 template <class Constraint>
@@ -59,6 +68,8 @@ DEVICE_CALL void solve_on_plane(const Course &course, const Hit &x, uint gauge, 
                    reach * fmaxf(length(source.gradient), length(first.taylor.gradient)) <= course.flat_slope;
     if (move.is_flat)
         move.solution = {{0.0f, 0.0f}, 1.0f, first};
+    else if (gauge == GAUGE_GRADIENT_FLOW)
+        flow_on_plane<Constraint>(from, to, course.goal, iterations, move.solution);
     else if constexpr (Constraint::is_velocity)
         move.solution = solve_by_newton(to, source, first, course.goal, gauge, iterations);
     else if (gauge == GAUGE_RADIAL)

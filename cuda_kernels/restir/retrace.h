@@ -23,24 +23,38 @@ DEVICE void complete_pixel(const CompleteJob &job, uint pixel)
     }
 }
 
-template <class Constraint>
-DEVICE void shift_sample(const ShiftJob &job, const Domain &from, const Domain &to,
-                         Cell<ShiftedSample> sample, ShiftCounts &counts)
+// A shift, and where its result goes.
+struct SampleShift : Shift {
+    Cell<ShiftedSample> sample;
+    float source_target;
+
+    using Shift::Shift;
+};
+
+// Takes the path from its reservoir, and marks the sample as failed. False if the reservoir is empty.
+GPU_CALL bool start_shift(const ShiftJob &job, uint slot, SampleShift &shift)
 {
+    const Domain &from = shift.from, &here = job.inward ? shift.to : from;
     const Cell<Reservoir> reservoir =
         reservoir_at(job.reservoirs, from.view.windows, from.pixel, from.window);
-    sample.estimate() = reservoir.estimate();
-    sample.ratio() = 0.0f;
-    if (!(reservoir.estimate() > 0.0f)) return;
-    ++counts.shifts;
-    Shift shift(from, to, reservoir.path());
-    const float target = shift.path.target;
-    const float jacobian = shift_path<Constraint>(shift, job.options, job.changed, counts);
-    const float ratio = jacobian * (shift.path.target / target);
+    shift.sample = shifted_at(job.shifted, job.link, slot, here.pixel, here.window);
+    shift.sample.estimate() = reservoir.estimate();
+    shift.sample.ratio() = 0.0f;
+    if (!(reservoir.estimate() > 0.0f)) return false;
+    shift.path = reservoir.path();
+    shift.source_target = shift.path.target;
+    return true;
+}
+
+GPU_CALL void keep_shifted(const ShiftJob &job, const SampleShift &shift, float jacobian, ShiftCounts &counts)
+{
+    const float ratio = jacobian * (shift.path.target / shift.source_target);
     if (!is_positive_finite(ratio)) return;
     ++counts.successes;
-    sample.ratio() = ratio;
-    sample.set_path(shift.path);
+    shift.sample.ratio() = ratio;
+    shift.sample.window() = shift.to.window;
+    // On the way out to another set, only the MIS weight is wanted.
+    if (job.inward || is_paired(job.link)) shift.sample.set_path(shift.path);
 }
 
 // Shifts this pixel's paths to their partners or, with `job.inward`, their partners' paths here.
@@ -57,8 +71,10 @@ DEVICE void shift_pixel(const ShiftJob &job, uint pixel)
             const Domain here = {link.here, pixel, window, true};
             const Domain there = {link.there, partner.pixel, partner.window,
                                   link.there.scene == link.here.scene};
-            shift_sample<Constraint>(job, job.inward ? there : here, job.inward ? here : there,
-                                     shifted_at(job.shifted, link, slot, pixel, window), counts);
+            SampleShift shift(job.inward ? there : here, job.inward ? here : there);
+            if (!start_shift(job, slot, shift)) continue;
+            ++counts.shifts;
+            keep_shifted(job, shift, shift_path<Constraint>(shift, job.options, job.changed, counts), counts);
         }
     }
     job.counts[pixel] = counts;

@@ -4,6 +4,8 @@
 //   value_t(x') - centre_t = K (value_s(x) - centre_s),
 // with K the target's width over the source's. That is equation 10 for K = 1 and equation 25 for shrinking,
 // but with a value function for each end, since the two paths have different prefixes. K joins the Jacobian.
+//
+// Bins that lie side by side need no correction: x stays, and the path goes to the bin that then holds it.
 #pragma once
 #include "sensor/windows.h"
 #include "restir/move.h"
@@ -87,7 +89,7 @@ struct Shift {
     Point y;
     Move move;
 
-    METHOD Shift(const Domain &from, const Domain &to, const Path &path) : from(from), to(to), path(path) {}
+    METHOD Shift(const Domain &from, const Domain &to) : from(from), to(to) {}
 };
 
 // The Jacobian of y and z, which stay on their spots.
@@ -122,9 +124,9 @@ DEVICE bool keep_offset(Shift &shift, const ShiftOptions &options, ShiftCounts &
         counts, shift.move);
 }
 
-// Gives the path its new vertices, offset and target. False if it carries no light.
+// Gives the path its new vertices, window, offset and target. False if it carries no light.
 template <class Constraint>
-GPU_CALL bool settle_path(Shift &shift)
+GPU_CALL bool settle_path(Shift &shift, bool rebins)
 {
     const Domain &to = shift.to;
     const Scene &scene = to.scene();
@@ -133,6 +135,7 @@ GPU_CALL bool settle_path(Shift &shift)
     path.a = shift.prefix.vertex.hit;
     path.x = move.hit;
     const Reconnection joined = reconnect<Constraint>(scene, path, shift.prefix, shift.y);
+    if (rebins) for_each_window(to.view.windows, joined.value, [&](uint i) { shift.to.window = i; });
     if (!(joined.integrand > 0.0f) || (move.is_plain && !contains(to.bounds(), joined.value))) return false;
     if (move.is_plain) path.offset = offset_in(to.bounds(), joined.value);
     path.target = joined.integrand * window_weight(to.view.windows, path.offset) *
@@ -159,10 +162,10 @@ DEVICE float shift_path(Shift &shift, const ShiftOptions &options, bool changed,
     }
 
     if (!options.keep_offset)
-        shift.move = {path.x, area_ratio(from, to, path.x), true, false};
+        shift.move = {path.x, area_ratio(from, to, path.x), true, !changed && !dims_rays(to.scene())};
     else if (!keep_offset<Constraint>(shift, options, counts))
         return 0.0f;
-    if (!settle_path<Constraint>(shift)) return 0.0f;
+    if (!settle_path<Constraint>(shift, options.rebins)) return 0.0f;
     return (changed ? suffix_jacobian(shift) : 1.0f) *
            (shift.move.is_plain ? 1.0f : to.bounds().width / from.bounds().width) * shift.move.jacobian;
 }

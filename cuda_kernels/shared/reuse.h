@@ -48,6 +48,7 @@ struct Reservoir {
 struct ShiftedSample {
     float estimate; // of the reservoir that it came from
     float ratio;    // shifted target x Jacobian / source target; 0 if the shift failed
+    uint window;    // that the shifted path belongs to
     Path path;
 };
 
@@ -64,6 +65,7 @@ enum Gauge {
     GAUGE_HORIZONTAL = 1,
     GAUGE_VERTICAL = 2,
     GAUGE_RADIAL = 3,
+    GAUGE_GRADIENT_FLOW = 4,
 };
 
 enum Chart {
@@ -73,7 +75,8 @@ enum Chart {
 };
 
 struct ShiftOptions {
-    uint keep_offset; // 0 is naive reuse
+    uint keep_offset; // without it x stays on its spot
+    uint rebins;      // and then the path goes to whichever window holds it; with neither, reuse is naive
     uint gauge;
     uint chart;
 };

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from functools import cache
+from random import Random
 
 import numpy as np
 import pytest
 from scenes import GLASS, MIRROR, SHEET, assert_unbiased, bias, block, box_scene, material, render, runs, scaled
 
 from tof_restir import Sensor
+from tof_restir.tof_restir_addon.render.planning.plan import Plan
 from tof_restir.tof_restir_addon.render.renderer import Renderer
+from tof_restir.tof_restir_addon.render.sampling.reuse import round_pairings
 from tof_restir.tof_restir_addon.render.settings import INITS, METHODS
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
 from tof_restir.tof_restir_addon.scene.materials import Input
@@ -104,6 +107,7 @@ def test_restir_is_unbiased(name):
         ("glossy", {"method": "restir", "init": "source"}),
         ("diffuse", {"method": "restir", "gauge": "radial"}),
         ("diffuse", {"method": "restir", "gauge": "horizontal"}),
+        ("diffuse", {"method": "restir", "gauge": "gradient_flow", "samples": 32}),
         ("curved", {"method": "restir", "chart": "ray", "spatial_rounds": 1}),
         ("diffuse", {"method": "path", "init": "source"}),
         ("glossy", {"method": "path", "init": "ellipsoidal"}),
@@ -112,6 +116,7 @@ def test_restir_is_unbiased(name):
         ("diffuse", {"method": "path", "init": "shrink", "shrink_factor": 3, "samples": 256, "candidates": 8}),
         ("curved", {"method": "restir", "init": "shrink", "shrink_factor": 3, "samples": 512}),
         ("histogram", {"method": "restir", "bin_reuse": True, "candidates": 8}),
+        ("histogram", {"method": "restir", "rebin": False, "candidates": 8, "samples": 48}),
     ],
     ids=lambda value: value if isinstance(value, str) else "-".join(map(str, value.values())),
 )
@@ -136,6 +141,39 @@ def test_keeping_the_length_saves_the_shifts_that_naive_reuse_loses():
     assert 1 < restir["newton_iterations"] < 5
 
 
+def test_a_path_changes_its_bin_in_place_of_moving_where_bins_lie_side_by_side():
+    scene, bins = box_scene(block(), size=32), Sensor(measurement="transient", start_m=4.0, bin_width_m=0.05, bins=96)
+    rebinned, naive, moved, overlapping, narrow = (
+        render(scene, sensor, **{"method": "restir", "init": "direct", "samples": 4} | settings).metadata["reuse"]
+        for sensor, settings in (
+            (bins, {}),
+            (bins, {"method": "naive"}),
+            (bins, {"rebin": False}),
+            (replace(bins, pulse_m=0.05), {}),
+            (replace(bins, start_m=5.6, bins=2), {}),
+        )
+    )
+    assert rebinned["shift_success"] > max(0.85, moved["shift_success"]) and naive["shift_success"] < 0.6
+    assert rebinned["newton_iterations"] == 0 < min(each["newton_iterations"] for each in (moved, overlapping, narrow))
+
+
+@pytest.mark.parametrize(
+    ("rounds", "neighbors", "radius", "mixed"),
+    [(3, 3, 7, 64), (2, 7, 7, 32), (2, 3, 1, 16), (1, 1, 15, 2), (1, 8, 1, 4)],
+)
+def test_rounds_of_spatial_reuse_mix_distinct_pixels_within_the_radius(rounds, neighbors, radius, mixed):
+    plan = Plan("restir", "direct", 1, spatial_rounds=rounds, neighbors=neighbors, radius_px=radius)
+    for seed in range(8):
+        reached = {(100, 100)}
+        for pairings in round_pairings(plan, Random(seed)):
+            for x, y in list(reached):
+                for dx, dy, mask_x, mask_y in pairings[:neighbors].tolist():
+                    partner = ((x + dx) ^ mask_x) - dx, ((y + dy) ^ mask_y) - dy
+                    assert 0 < max(abs(partner[0] - x), abs(partner[1] - y)) <= radius
+                    reached.add(partner)
+        assert len(reached) >= mixed
+
+
 @pytest.mark.parametrize("init", ["source", "ellipsoidal", "shrink"])
 def test_success_rates_do_not_depend_on_the_scenes_scale(init):
     scene = replace(case("curved")[0], camera=replace(case("curved")[0].camera, resolution=(48, 48)))
@@ -150,7 +188,7 @@ def test_success_rates_do_not_depend_on_the_scenes_scale(init):
 
 
 def test_the_ray_chart_rescues_shifts_on_a_fine_curved_mesh():
-    scene = box_scene(Part(bumpy_ball(), pose=placed(linear=0.9)), size=48, eye=(0, -0.5, 0), light=(0.1, 0.2, 0.3))
+    scene = box_scene(Part(bumpy_ball(), pose=placed(linear=0.9)), size=38, eye=(0, -0.5, 0), light=(0.1, 0.2, 0.3))
     rates = [
         render(scene, Sensor(center_m=3.3, width_m=0.02), method="restir", chart=chart, samples=4).metadata["reuse"][
             "shift_success"

@@ -95,6 +95,7 @@ PLANE_CASES = [
         ("horizontal", "plane"),
         ("vertical", "ray"),
         ("radial", "plane"),
+        ("gradient_flow", "plane"),
     ]
     if not (is_velocity and gauge == "radial")
 ]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scenes import assert_unbiased, block, box_scene, render, runs
+from scenes import assert_unbiased, bias, block, box_scene, render, runs
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.devices.cpu import CpuDevice
@@ -77,6 +77,23 @@ def test_temporal_reuse_is_unbiased_after_20_frames(motion, init):
     assert_unbiased(np.array([frame.planes for frame in frames], float), reference)
 
 
+def test_paths_that_change_their_bins_from_frame_to_frame_leave_the_histogram_unbiased():
+    bins = Sensor(measurement="transient", start_m=4.6, bin_width_m=0.25, bins=8)
+    frames = [
+        (box_scene(block(position=(0.08 * f - 0.4, 0.2, -0.45)), size=32, eye=(0, 0.08 * f - 2.9, 0)), bins)
+        for f in range(5)
+    ]
+    common = {"indirect_only": True, "steady_share": 1e-3, "max_bounces": 4, "init": "direct"}
+    last = [last_frame(frames, seed, samples=16, confidence_cap=5.0, **common) for seed in range(16)]
+    assert all(frame.metadata["used_history"] and not frame.metadata["reuse"]["newton_iterations"] for frame in last)
+    reference = runs(*frames[-1], count=16, first_seed=100, method="path", samples=64, **common)
+    tested = np.array([frame.planes for frame in last], float)
+    assert_unbiased(tested, reference)
+    for index in range(8):
+        difference, error = bias(tested[:, index], reference[:, index])
+        assert abs(difference) < 4 * error < 0.05
+
+
 def test_history_of_a_scene_at_rest_divides_the_variance_by_its_length():
     frames = animation("camera")[:1] * 8
     with_history, without = (
@@ -86,6 +103,16 @@ def test_history_of_a_scene_at_rest_divides_the_variance_by_its_length():
         for part in (frames, frames[:1])
     )
     assert without / with_history == pytest.approx(8, rel=0.3)
+
+
+def test_history_alone_serves_all_of_a_frames_paths():
+    frames = [(box_scene(block(), size=16), replace(GATE, width_m=0.05))] * 4
+    settings = {"spatial_reuse": "off", "indirect_only": True, "init": "direct", "samples": 128}
+    with_history, without = (
+        np.var([last_frame(part, seed, **settings).planes for seed in range(6)], axis=0).mean()
+        for part in (frames, frames[:1])
+    )
+    assert without / with_history == pytest.approx(4, rel=0.3)
 
 
 @pytest.mark.parametrize("change", ["jump", "topology", "cut", "settings", "gates", "resolution", "failure"])

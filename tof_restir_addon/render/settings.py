@@ -50,6 +50,7 @@ GAUGES = {
     "horizontal": ("Horizontal", "Move it along the chart's first axis, for comparison"),
     "vertical": ("Vertical", "Move it along the chart's second axis, for comparison"),
     "radial": ("Radial", "On planes, move it away from the point of the shortest path, in closed form"),
+    "gradient_flow": ("Gradient Flow", "On planes, follow the gradient in many small steps, for comparison"),
 }
 CHARTS = {
     "auto": ("Automatic", "The vertex's plane, and rays where that fails on a fine mesh"),
@@ -161,6 +162,9 @@ class Settings:
     neighbors: int = setting(0, "Neighbours", "Pixels reused in each round. 0 is automatic", low=0, high=8)
     radius_px: int = setting(0, "Radius", "How far away those pixels may be. 0 is automatic", low=0, high=256)
     bin_reuse: bool = setting(False, "Bin Reuse", "Reuse paths of a histogram's neighbouring bins")
+    rebin: bool = setting(
+        True, "Rebin", "Let a reused path change its bin. Without this it is moved to stay in it, as in the paper"
+    )
     confidence_cap: float = setting(
         0.0,
         "Confidence Cap",

@@ -42,6 +42,8 @@ class Plan:
     neighbors: int = 0
     radius_px: int = 0
     bin_reuse: bool = False
+    #: Whether a reused path goes to the bin that its new length falls in, and is not moved to keep its own.
+    rebins: bool = False
     shrink_factor: float = 0.0
     #: How many times more each round of reuse counts in the image than the one before.
     round_growth: float = 1.0

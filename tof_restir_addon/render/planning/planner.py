@@ -9,7 +9,7 @@ from ..upload.device_scene import DeviceScene
 from . import thresholds
 from .light_pool import bidirectional_pool, vpl_pool, vpl_tests
 from .plan import Plan, PoolPlan
-from .reuse import shrink_factor, with_reuse
+from .reuse import history_candidates, shrink_factor, with_reuse
 from .traits import Traits, traits_of
 
 # A share of exactly 1 would mean that Steady takes the windows' own paths.
@@ -26,7 +26,9 @@ def make_plan(settings: Settings, device_scene: DeviceScene, windows: Windows, n
     init = _init(settings, traits, note)
     method = _method(settings, traits, init)
     tests = vpl_tests(settings, traits, init)
-    candidates = settings.candidates or _candidates(traits, method, init, tests)
+    candidates = (
+        settings.candidates or history_candidates(settings, method, init) or _candidates(traits, method, init, tests)
+    )
     step_paths = traits.pixels * min(candidates, traits.paths)
     pool: PoolPlan | None = None
     if init == "bidirectional":

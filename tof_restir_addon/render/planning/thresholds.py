@@ -107,21 +107,25 @@ LEAST_SHRINK_FACTOR: Annotated[float, "shrinking a wide gate"] = 2.0
 SHORT_FRAME_STEPS: Annotated[float, "Doppler animation"] = 1.5
 #: Steps count as at least this long there.
 SHORT_STEP_PATHS: Annotated[int, "starved animation"] = 8
+#: The longest step where history is all that is reused. A longer one would hold back previews.
+HISTORY_CANDIDATES: Annotated[int, "history alone"] = 1024
 #: Fewer candidates by name ask for an interactive render, which lives on history.
 INTERACTIVE_CANDIDATES: Annotated[int, "interactive animation"] = 4
 #: In a time limit of fewer paths, history's two shifts are better spent on neighbours.
 RUSHED_PATHS: Annotated[int, "short time limit"] = 5
 #: A step of fewer paths cannot pay for full reuse.
 LIGHT_STEP_PATHS: Annotated[int, "short reuse"] = 6
-#: Rounds of spatial reuse, and the neighbours in each. A histogram pays for each bin, and gets one.
+#: Rounds of spatial reuse. Light ones have as many neighbours. A histogram pays for each bin, and gets one.
 LIGHT_ROUNDS: Annotated[int, "reuse in a small image"] = 2
 FULL_ROUNDS: Annotated[int, "rich reuse"] = 3
+#: Poor candidates leave most reservoirs empty, so their first rounds cost little.
+POOR_ROUNDS: Annotated[int, "poor reuse"] = 4
 #: The image's side over the radius. Poor candidates must come from farther, to fill empty reservoirs.
 RICH_RADII_PER_SIDE: Annotated[int, "rich reuse"] = 48
 POOR_RADII_PER_SIDE: Annotated[int, "poor reuse"] = 16
 #: A smaller radius soon runs out of partners, and over a larger one shifts fail.
 LEAST_RADIUS_PX: Annotated[int, "reuse in a small image"] = 3
 MOST_RADIUS_PX: Annotated[int, "poor reuse"] = 15
-#: A round averages earlier noise away and adds its own, which matters only beside rich candidates.
+#: A round averages earlier noise away and adds its own, which matters most beside rich candidates.
 RICH_ROUND_GROWTH: Annotated[float, "rich reuse"] = 3.0
-POOR_ROUND_GROWTH: Annotated[float, "poor reuse"] = 100.0
+POOR_ROUND_GROWTH: Annotated[float, "poor reuse"] = 5.0

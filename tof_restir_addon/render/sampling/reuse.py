@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -17,8 +19,10 @@ from ..upload.windows import upload_windows
 from .context import FrameContext
 
 # Each shift multiplies a path's weight by a ratio that scatters, so a long history is only worth much at rest.
-# That scatter is as large as the noise of a bidirectional step.
-_CAP_AT_REST, _CAP_IN_MOTION, _BIDIRECTIONAL_CAP_IN_MOTION = 20.0, 2.0, 0.5
+# Beside bidirectional paths, which have less noise of their own, it is worth less again.
+_CAP_AT_REST, _CAP_IN_MOTION, _BIDIRECTIONAL_CAP_IN_MOTION = 20.0, 2.0, 1.0
+# Where a round's partners lie, in strides. The first three complete a square, and the first seven an oblong.
+_PARTNERS = ((1, 0), (0, 1), (1, 1), (2, 0), (3, 0), (2, 1), (3, 1), (0, 2))
 
 
 @dataclass(eq=False)
@@ -48,6 +52,28 @@ def reuse_bytes(plan: Plan, pixels: int, windows: int) -> int:
     sets = 1 + plan.temporal + (plan.init == "shrink")
     per_cell = sets * structs()["Reservoir"].itemsize + _shifted_slots(plan) * structs()["ShiftedSample"].itemsize
     return int(_cells(pixels, windows) * per_cell + pixels * (structs()["ShiftCounts"].itemsize + 4 * sets))
+
+
+def round_pairings(plan: Plan, random: Random) -> list[Array]:
+    """The kernels' Pairings for each round of spatial reuse.
+
+    As in a fast Fourier transform, a round mixes the corners of squares, and the next halves their side. So no path
+    reaches a pixel twice, and three rounds of three neighbours mix 64 pixels. The last round takes adjacent pixels,
+    because the noise that it adds stays in the image, and the shortest shifts add least.
+    """
+    tile = 1 << ((plan.radius_px + 1).bit_length() - 1)
+    widest = tile // (2 if plan.neighbors <= 3 else 4)
+    strides = [max(widest >> index, 1) for index in range(plan.spatial_rounds - 1)] + [1]
+    offset, rounds = np.array([random.randrange(tile), random.randrange(tile)]), []
+    is_transposed = random.random() < 0.5
+    for stride in strides[: plan.spatial_rounds]:
+        # The squares move on, so that two rounds of one stride do not mix the same pixels.
+        offset += stride
+        is_transposed = not is_transposed
+        masks = stride * np.array(_PARTNERS)[:, :: -1 if is_transposed else 1]
+        masks = np.resize(masks[masks.max(axis=1) < tile], masks.shape)
+        rounds.append(np.array([(*offset, *mask) for mask in masks], structs()["Pairing"]))
+    return rounds
 
 
 class Workspace:
@@ -101,27 +127,26 @@ class Reuse:
         self._complete(self.fresh, narrow_paths)
         if self.wide:
             self._complete(self.wide, wide_paths)
-            self._merge("LINK_SHRINK", self.wide, keep_offset=True)
+            self._merge("LINK_SHRINK", self.wide)
         if history := self._history:
             is_unchanged = self._device_scene.same_view_as(history.device_scene) and self._windows.same_as(
                 history.windows
             )
             in_motion = _BIDIRECTIONAL_CAP_IN_MOTION if plan.init == "bidirectional" else _CAP_IN_MOTION
             cap = self._settings.confidence_cap or (_CAP_AT_REST if is_unchanged else in_motion)
-            self._merge("LINK_HISTORY", history, plan.method == "restir", cap * (narrow_paths or wide_paths))
+            self._merge("LINK_HISTORY", history, cap * (narrow_paths or wide_paths))
             self._history = None
-        rounds = ["LINK_BINS"] * plan.bin_reuse + ["LINK_PIXELS"] * plan.spatial_rounds
+        rounds = [partial(self._share, "LINK_BINS", 2)] * plan.bin_reuse
+        for pairings in round_pairings(plan, self._context.random):
+            rounds.append(partial(self._share, "LINK_PIXELS", plan.neighbors, pairings))
         weights = plan.round_growth ** np.arange(len(rounds) + 1)
         left = 1.0
-        for kind, weight in zip(rounds, (weights / weights.sum()).tolist(), strict=False):
+        for share, weight in zip(rounds, (weights / weights.sum()).tolist(), strict=False):
             if not has_time():
                 break
             yield weight
             left -= weight
-            if kind == "LINK_BINS":
-                self._share(kind, 2)
-            else:
-                self._share(kind, plan.neighbors, self._pairings())
+            share()
         yield left
 
     def statistics(self) -> dict[str, float]:
@@ -146,37 +171,31 @@ class Reuse:
             paths=paths,
         )
 
-    def _merge(self, kind: str, other: Reservoirs, keep_offset: bool, cap: float = np.inf) -> None:
+    def _merge(self, kind: str, other: Reservoirs, cap: float = np.inf) -> None:
         """Reuses one reservoir of another set in each of the fresh ones."""
         link = self._link(kind, 1, other)
         outgoing = self._workspace.shifted.address
         incoming = outgoing + self._workspace.slot_bytes
         changed = not self._device_scene.same_light_as(other.device_scene)
-        self._shift(link, keep_offset, reservoirs=self.fresh.buffer, shifted=outgoing, changed=changed)
-        self._shift(link, keep_offset, reservoirs=other.buffer, shifted=incoming, changed=changed, inward=True)
+        self._shift(link, reservoirs=self.fresh.buffer, shifted=outgoing, changed=changed)
+        self._shift(link, reservoirs=other.buffer, shifted=incoming, changed=changed, inward=True)
         self._resample(link, other.confidence, cap, outgoing=outgoing, incoming=incoming)
 
     def _share(self, kind: str, slots: int, pairings: Array | None = None) -> None:
         """Reuses the fresh reservoirs among themselves, in pairs."""
         link, shifted = self._link(kind, slots, self.fresh) | {"pairings": pairings}, self._workspace.shifted
-        self._shift(link, self._plan.method == "restir", reservoirs=self.fresh.buffer, shifted=shifted)
+        self._shift(link, reservoirs=self.fresh.buffer, shifted=shifted)
         self._resample(link, self.fresh.confidence, np.inf, outgoing=shifted)
 
     def _link(self, kind: str, slots: int, other: Reservoirs) -> dict[str, Any]:
         return {"kind": constant(kind), "slots": slots, "here": self._view, "there": other.view}
 
-    def _pairings(self) -> Array:
-        """Pairs within square tiles at random offsets. A tile's side is a power of two, at most `radius_px` + 1."""
-        tile = 1 << ((self._plan.radius_px + 1).bit_length() - 1)
-        draw = self._context.random.randrange
-        drawn = [
-            (draw(tile), draw(tile), *divmod(draw(1, tile * tile), tile)) for _ in range(constant("MAX_NEIGHBORS"))
-        ]
-        return np.array(drawn, structs()["Pairing"])
-
-    def _shift(self, link: dict[str, Any], keep_offset: bool, **members: Any) -> None:
+    def _shift(self, link: dict[str, Any], **members: Any) -> None:
+        shrinks, joins_bins = (link["kind"] == constant(kind) for kind in ("LINK_SHRINK", "LINK_BINS"))
+        rebins = self._plan.rebins and not (shrinks or joins_bins)
         options = {
-            "keep_offset": keep_offset,
+            "keep_offset": shrinks or (self._plan.method == "restir" and not rebins),
+            "rebins": rebins,
             "gauge": constant(f"GAUGE_{self._settings.gauge.upper()}"),
             "chart": constant(f"CHART_{self._settings.chart.upper()}"),
         }
