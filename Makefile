@@ -6,7 +6,7 @@ BLENDER ?= blender
 STAIRCASE ?= $(wildcard ../shared/reference/staircase_grey.blend)
 TEXTURED ?= $(wildcard ../shared/scenes/staircase.blend)
 BIN := $(abspath $(VENV))/bin
-KERNEL_FILES = $(shell find cuda_kernels tests/native -type f; find tools -name '*.h' -o -name '*.cpp')
+KERNEL_FILES = $(shell find cuda_kernels tests/native -type f; find benchmarks tools -name '*.h' -o -name '*.cpp')
 TOOL_PACKAGES = $(patsubst %/__init__.py,%,$(wildcard tools/*/__init__.py))
 
 .PHONY: demo examples reconstruction navigation odometry test test-slow test-extras test-blender test-windows test-arm64

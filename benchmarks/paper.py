@@ -1,16 +1,23 @@
 """The paper's experiments, as plots and one table beside its figures."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from harness import OUTPUT, STAIRCASE_GATE, Case, LargeScenes, cornell, export_frames, table
 from matplotlib.axes import Axes
+from triangle_approximation import approximate
 
+from tof_restir.tof_restir_addon.arrays import Array
 from tof_restir.tof_restir_addon.scene.assembly import Part, assemble, bumpy_ball, placed
 
 Row = tuple[str, str, str]
-_SIZE, _SECONDS = 128, 0.6
+_SIZE, _SECONDS, _HISTOGRAM_SECONDS = 128, 0.6, 0.15
+# As many as the paper cuts its Cornell box into.
+_TRIANGLES = 8712
+_SHOWN = np.s_[16:20, 40:44]
 
 
 def _gate_width(error: Axes, success: Axes) -> list[Row]:
@@ -57,9 +64,11 @@ def _bars(axes: Axes, title: str, values: dict[str, float]) -> str:
 
 def _gauges(axes: Axes) -> list[Row]:
     case = cornell("cornell_laser-gated", _SIZE, 1, 2.0, width_m=0.01)
-    gauges = ("horizontal", "vertical", "average_gradient", "radial")
+    gauges = ("horizontal", "vertical", "average_gradient", "gradient_flow", "radial")
     costs = {gauge: 1 / case.measure(_SECONDS, 4, method="restir", gauge=gauge).efficiency for gauge in gauges}
-    return [("MSE x s by gauge, width 0.01", _bars(axes, "Gauges", costs), "the average gradient is best")]
+    return [
+        ("MSE x s by gauge, width 0.01", _bars(axes, "Gauges", costs), "the average gradient is best, the flow slow")
+    ]
 
 
 def _shrinking(axes: Axes) -> list[Row]:
@@ -126,6 +135,51 @@ def _newton(axes: Axes, large: LargeScenes) -> list[Row]:
     return rows
 
 
+def _biased_histograms(axes: Axes) -> list[Row]:
+    """The indirect light in the eighth frame of `cornell_moving`. Only the triangles take their own time."""
+    case = cornell("cornell_moving-transient", 64, 8, bin_width_m=0.075, bins=64)
+    renders: dict[str, dict[str, Any]] = {
+        "truth": {"time_limit_s": 6.0, "temporal": "off", "seed": 1},
+        "path": {"method": "path"},
+        "restir": {"method": "restir", "temporal": "on", "spatial_reuse": "off"},
+        "KDE": {"method": "path", "kde": True},
+    }
+    budget = {"time_limit_s": _HISTOGRAM_SECONDS, "init": "direct"}
+    images = {
+        name: case.render(**options | ({} if name == "truth" else budget), indirect_only=True).measurement
+        for name, options in renders.items()
+    }
+    images["triangles"], seconds = approximate(case.scenes[-1], case.sensor, _TRIANGLES)
+    for name, image in images.items():
+        style: dict[str, Any] = {"color": "k", "linestyle": ":", "zorder": 3} if name == "truth" else {}
+        axes.plot(case.sensor.measurement_kind.windows().centers, image[_SHOWN].mean(axis=(0, 1)), label=name, **style)
+    axes.set(title="Indirect light in 4 x 4 pixels of the back wall", xlabel="path length (m)", xlim=(15.2, 17.8))
+    axes.legend()
+
+    truth = images.pop("truth")
+
+    def listed(measure: Callable[[Array], str]) -> str:
+        return ", ".join(f"{name} {measure(image)}" for name, image in images.items())
+
+    return [
+        (
+            f"MSE of a histogram at {_HISTOGRAM_SECONDS} s a frame, and of {seconds:.1f} s of triangles",
+            listed(lambda image: f"{np.square(image - truth).mean() / truth.mean() ** 2:.2g}"),
+            "KDE has least noise, and restir less than path",
+        ),
+        (
+            "Its total, over the true one",
+            listed(lambda image: f"{image.sum() / truth.sum():.2f}"),
+            "triangles lack later bounces",
+        ),
+        (
+            "Its light in bins that should be empty",
+            listed(lambda image: f"{image[truth == 0].sum() / image.sum():.2%}"),
+            "KDE blurs in time",
+        ),
+    ]
+
+
 def _fireflies(large: LargeScenes) -> list[Row]:
     if not large.textured:
         return []
@@ -150,14 +204,15 @@ def _worst_shares(case: Case) -> str:
 
 def paper(large: LargeScenes) -> str:
     """The paper's experiments on `cornell_laser`, at 128 x 128 and equal time. Newton's statistics are at 256 x 256."""
-    figure, grid = plt.subplots(2, 3, figsize=(13, 7), layout="constrained")
-    axes = grid.ravel()
+    figure, named = plt.subplot_mosaic("abc;def;ggg", figsize=(13, 10), layout="constrained")
+    axes = list(named.values())
     rows = [
         *_gate_width(axes[0], axes[1]),
         *_gauges(axes[3]),
         *_shrinking(axes[2]),
         *_candidates(axes[4]),
         *_newton(axes[5], large),
+        *_biased_histograms(axes[6]),
     ]
     for lines in axes[:3]:
         lines.legend()

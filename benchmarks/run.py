@@ -11,6 +11,7 @@ import optics
 import paper
 import scaling
 import start_up
+import temporal
 import thresholds
 from harness import OUTPUT, LargeScenes
 
@@ -22,6 +23,7 @@ PARTS = {
         *(
             efficiency.against_mitransient,
             efficiency.methods,
+            temporal.history,
             efficiency.animations,
             efficiency.histograms,
             efficiency.automatic,
