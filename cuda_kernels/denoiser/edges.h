@@ -128,7 +128,7 @@ DEVICE void add_direct_light(Collector &collector, CameraPath &path)
     }
 }
 
-// The film gets the sum over the edge's rays.
+// The film gets the sum over the edge's rays. Whatever a collector holds back must reach it before the end.
 template <class Constraint>
 DEVICE void sample_edge(const EdgeJob &job, uint item)
 {
@@ -142,7 +142,10 @@ DEVICE void sample_edge(const EdgeJob &job, uint item)
     for (seed = {combine(sample.key, job.edges[item].pixel), 0}; seed.index < job.edges[item].rays;
          ++seed.index) {
         collector.random = {combine(scramble(seed.key), seed.index), 0};
-        if (!start_walk<Constraint>(scene, job.edges[item].pixel, seed, path.walk)) continue;
+        // A golden lattice, which gives each ray a column of its own.
+        const Vec2 within = {(seed.index + to_unit(seed.key)) / job.edges[item].rays,
+                             to_unit(scramble(seed.key) + 0x9e3779b9u * seed.index)};
+        if (!start_walk_at<Constraint>(scene, job.edges[item].pixel, within, seed, path.walk)) continue;
         walk_to_guide<Constraint>(scene, seed, sample.max_bounces, path, guide);
         if (guide.albedo == 0.0f) continue;
         add_direct_light<Constraint>(collector, path);

@@ -13,7 +13,7 @@
 // The sine of the angle by which a neighbour may lie off the plane that the two share.
 constexpr float MOST_ELEVATION = 0.35f;
 // A pixel on an edge holds the light of several surfaces, and counts less for any one.
-constexpr float EDGE_TRUST = 0.2f;
+constexpr float EDGE_TRUST = 0.3f;
 // Detail counts as real beyond this many times the energy of its noise, which is itself uncertain.
 constexpr float CAUTION = 1.5f;
 
@@ -24,8 +24,10 @@ DEVICE float likeness(const Guide &a, const Guide &b)
     const Vec3 line = b.position - a.position;
     const float off_plane = quick_divide(square(0.5f / MOST_ELEVATION * dot(a.normal + b.normal, line)),
                                          dot(line, line) + 1e-30f);
-    const float facing = dot(a.normal, b.normal);
-    return facing > 0.3f ? fmaxf(1.0f - off_plane, 0.0f) * square(square(square(facing))) : 0.0f;
+    // A darker texel owes more of its light to gloss, which comes from elsewhere and at another time.
+    const float contrast = quick_divide(a.albedo - b.albedo, a.albedo + b.albedo);
+    const float alike = quick_divide(dot(a.normal, b.normal), 1.0f + 2.0f * square(contrast));
+    return alike > 0.3f ? fmaxf(1.0f - off_plane, 0.0f) * square(square(square(alike))) : 0.0f;
 }
 
 DEVICE float trust(const Layer &layer, uint pixel) { return layer.steps[pixel] > 0.0f ? EDGE_TRUST : 1.0f; }

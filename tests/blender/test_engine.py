@@ -68,6 +68,17 @@ def test_blenders_result_has_every_pass_and_the_exr_is_lossless_whatever_the_for
     assert image.type == "MULTILAYER"
 
 
+def test_the_noise_settings_give_their_passes_to_f12(scene, tmp_path):
+    floor_scene()
+    settings, sensor = scene.tof_restir, scene.camera.data.tof_restir
+    sensor.measurement, settings.samples, settings.noise_target = "cw", 64, 5
+    settings.standard_error = settings.denoise = True
+    frame, result = f12(), blenders_result(tmp_path / "result.exr")
+    assert frame.metadata["noise"]["reached"] and frame.metadata["samples"] < 64
+    for name in ("DenoisedRaw_0_1", "DenoisedSensorRange", "StandardErrorRaw_0_1", "StandardErrorSensorRange"):
+        assert frame[name].any() and np.array_equal(result[f"ViewLayer.{name}.X"], frame[name])
+
+
 def test_the_compositor_has_a_socket_for_each_pass(scene):
     floor_scene()
     if bpy.app.version >= (5, 0):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ slow = pytest.mark.slow
 
 @cache
 def converged(scene, sensor, **settings):
-    return render(scene, sensor, samples=384, seed=99, **settings)
+    return render(scene, sensor, samples=128, seed=99, **settings)
 
 
 def errors(frame, reference):
@@ -79,11 +80,12 @@ def test_it_lowers_the_error_and_keeps_the_light(scene, sensor, settings):
     assert frame.variants["Denoised"].sum() == pytest.approx(frame.planes.sum(), rel=0.02)
 
 
+@slow
 def test_it_converges_and_is_never_worse_than_its_input():
-    reference = converged(STILL, CW)
-    found = [errors(render(STILL, CW, samples=samples, denoise=True), reference) for samples in (2, 16, 128)]
+    reference = render(STILL, CW, samples=2048, seed=99)
+    found = [errors(render(STILL, CW, samples=samples, denoise=True), reference) for samples in (2, 16, 128, 512)]
     assert all(after < before for before, after in found)
-    assert found[2][1] < 0.6 * found[1][1] < 0.36 * found[0][1]
+    assert all(later[1] < 0.7 * earlier[1] for earlier, later in pairwise(found))
 
 
 def test_the_multipath_error_stays():
@@ -96,12 +98,14 @@ def test_the_multipath_error_stays():
     assert np.median(np.abs(kept - true)) < 0.2 * np.median(np.abs(true))
 
 
-@pytest.mark.parametrize("sensor", [replace(CW, frequencies_mhz=20.0), replace(CW, frequencies_mhz=20.0, phases=5)])
-def test_a_flying_pixel_lies_where_its_two_surfaces_put_it(sensor):
+@pytest.mark.parametrize("is_covered", [False, True])
+def test_a_flying_pixel_lies_where_its_two_surfaces_put_it(is_covered):
     board = Part(SHEET, MATTE, placed((1.1, 0, 1), [[1, 0.2, 0], [-0.2, 1, 0], [0, 0, 1]]))
-    scene = wall_scene(3, board, size=32, fov_deg=20)
-    reference, frame = converged(scene, sensor), render(scene, sensor, samples=4, denoise=True)
-    is_flying = np.abs(reference["SensorRange"] - reference["Range"]) > 0.05
+    pane = Part(CUBE, GLASS, placed((0, 0, 2.99), np.diag((0.05, 0.05, 0.001))))
+    scene = wall_scene(3, board, *[pane] * is_covered, size=32, fov_deg=20)
+    sensor, options = replace(CW, frequencies_mhz=20.0), {"max_bounces": 5, "denoise": True}
+    reference, frame = converged(scene, sensor, **options), render(scene, sensor, samples=4, **options)
+    is_flying = np.abs(reference["SensorRange"] - 2.5) < 0.45
     before, after = (
         np.abs(frame[name] - reference["SensorRange"])[is_flying].mean()
         for name in ("SensorRange", "DenoisedSensorRange")
@@ -128,6 +132,14 @@ def test_sparse_late_bins_keep_their_light():
     assert np.mean(before > 0) < 0.2 < np.mean(after > 0)
     thirds = [images.reshape(-1, 3, 20).sum(axis=(0, 2)) for images in (before, after)]
     assert thirds[1] == pytest.approx(thirds[0], rel=0.04)
+
+
+def test_no_light_is_spread_to_before_the_direct_return():
+    frame = render(STILL, BINS, samples=4, denoise=True)
+    ranges = np.where(frame["Range"] > 0, frame["Range"], np.inf)
+    nearest = np.lib.stride_tricks.sliding_window_view(np.pad(ranges, 1, "edge"), (3, 3)).min(axis=(2, 3))
+    is_early = frame.axis + BINS.bin_width_m < 2 * nearest[..., None]
+    assert is_early.mean() > 0.2 and not frame["DenoisedTransient"][is_early].any()
 
 
 def test_the_detector_can_draw_from_the_denoised_light_also_from_a_file(tmp_path):

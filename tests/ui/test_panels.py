@@ -5,7 +5,9 @@ from unittest.mock import MagicMock
 
 import bpy
 import pytest
-from blender_scenes import add, add_light, paint
+from blender_scenes import add, add_camera, add_light, paint
+
+from tof_restir.ui.render_panels import _noise_settings
 
 
 def shown(panel, **members):
@@ -36,6 +38,16 @@ def test_a_coefficient_needs_a_custom_retroreflector_and_a_shape_needs_glass(sce
 )
 def test_a_light_shows_its_own_kind_of_extent(scene, kind, names):
     assert shown("light", light=add_light(kind).data)[2:] == names
+
+
+def test_a_unit_needs_a_noise_target_and_drawing_from_denoised_light_needs_a_detector(scene):
+    sensor, settings = add_camera().data.tof_restir, scene.tof_restir
+    settings.denoise = True
+    assert _noise_settings(scene) == ("noise_target", "standard_error", "denoise")
+    settings.noise_target, sensor.detector = 2, "integrating"
+    assert {"noise_unit", "detect_denoised"} < set(_noise_settings(scene))
+    sensor.measurement = "lidar"
+    assert not _noise_settings(scene)
 
 
 def test_the_volume_sockets_have_blenders_panels(scene):

@@ -14,15 +14,15 @@ _FULL_STEP, _RAYS_PER_ROOT = 0.06, 28
 # Where much of the view is edges, the mean over all pixels is held to this many. A small image may have the rays of
 # one of so many pixels.
 _BUDGET_PER_ROOT, _SMALL_IMAGE = 1.2, 1 << 13
-# Every edge gets so many for each path. Beyond the second figure, a pixel's own paths come to do as well.
-_FEWEST_RAYS_PER_PATH, _MOST_COUNTED_PATHS = 3, 256
+# Every edge gets so many for each path. Beyond the most that count, a pixel's own paths come to do as well.
+_FEWEST_RAYS_PER_PATH, _FEWEST_COUNTED_PATHS, _MOST_COUNTED_PATHS = 3, 4, 256
 # The noise of edges is judged in squares of this many pixels, and real detail has this many times its energy.
 _CELL_PX, _CAUTION = 32, 2.0
 
 
 def share_out_rays(steps: Floats, paths: int) -> Array:
     """The kernels' Edge for each pixel that has a step."""
-    pixels, paths = np.flatnonzero(steps), min(paths, _MOST_COUNTED_PATHS)
+    pixels, paths = np.flatnonzero(steps), min(max(paths, _FEWEST_COUNTED_PATHS), _MOST_COUNTED_PATHS)
     wanted = _RAYS_PER_ROOT * np.minimum(steps[pixels] / _FULL_STEP, 1)
     wanted *= min(_BUDGET_PER_ROOT * max(steps.size, _SMALL_IMAGE) / max(float(wanted.sum()), 1.0), 1.0)
     rays = np.maximum(wanted * math.sqrt(paths), _FEWEST_RAYS_PER_PATH * paths)
