@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from blender_scenes import Heard, add, add_camera, add_light, cycles, f12, new_material, paint, set_inputs
+from blender_scenes import Heard, add, add_camera, add_light, cycles, f12, floor_scene, new_material, paint, set_inputs
 from node_charts import Tree
 
 GREY, ORANGE = (0.6, 0.6, 0.6, 1), (0.8, 0.4, 0.1, 1)
@@ -100,8 +100,23 @@ def test_light_that_bounces_between_walls_of_such_a_material(scene, name, method
 
 
 def test_no_material_and_an_empty_slot(scene, ball):
-    add("cube", size=0.8, location=(-0.6, -0.6, 1)).data.materials.append(None)
+    ball.data.materials.clear()
+    add("cube", size=0.8, location=(-0.6, -0.6, 1)).data.materials[0] = None
     assert_equals_cycles(scene)
+
+
+@pytest.mark.parametrize("slots", [0, 1])
+def test_the_highlight_of_a_floor_without_a_material(scene, slots):
+    """It is where a Principled BSDF differs most from a Diffuse one, so each pixel is compared."""
+    materials = floor_scene().data.materials
+    materials.clear()
+    for _ in range(slots):
+        materials.append(None)
+    scene.tof_restir.samples, scene.tof_restir.steady_share = 64, 1.0
+    with Heard() as warnings:
+        ours = f12()["Steady"]
+    assert warnings == []
+    assert ours == pytest.approx(cycles(64), rel=0.01)
 
 
 def test_a_stretched_soft_spot_and_a_coloured_lamp_in_centimetres(scene, ball):

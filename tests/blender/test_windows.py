@@ -52,7 +52,7 @@ def test_only_glass_with_its_shadow_switched_off_becomes_a_window(scene):
 def test_one_material_is_a_pane_on_a_sheet_and_solid_on_a_body_unless_its_setting_says_otherwise(scene):
     sheet, body = add("plane"), add("cube")
     paint(sheet, "BsdfPrincipled", Transmission_Weight=1)
-    body.data.materials.append(sheet.active_material)
+    body.active_material = sheet.active_material
     settings = sheet.active_material.tof_restir
     for settings.glass_shape, panes in [("auto", [True, False]), ("solid", [False, False]), ("pane", [True, True])]:
         sheet.active_material.update_tag()

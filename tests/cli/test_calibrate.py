@@ -5,7 +5,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-from blender_scenes import floor_scene
+from blender_scenes import add, floor_scene
 from PIL import Image
 from scenes import SHEET, material, render
 
@@ -116,7 +116,7 @@ def test_loose_pixels_give_the_gates(tmp_path):
 @pytest.mark.slow
 def test_a_blend_with_multipath_gives_a_cameras_time_zero_and_offsets(scene, tmp_path):
     floor_scene()
-    bpy.ops.mesh.primitive_plane_add(size=8, location=(0.8, 0, 0), rotation=(0, np.pi / 2, 0))
+    add("plane", size=8, location=(0.8, 0, 0), rotation=(0, np.pi / 2, 0))
     for frame, height in ((1, 1.0), (8, 3.5)):
         scene.camera.location.z = height
         scene.camera.keyframe_insert("location", frame=frame)

@@ -8,6 +8,8 @@ import OpenEXR
 
 import tof_restir
 
+_MATTE = "Plain matte"
+
 
 def link(name, data, location=(0, 0, 0), **properties):
     obj = bpy.data.objects.new(name, data)
@@ -19,8 +21,14 @@ def link(name, data, location=(0, 0, 0), **properties):
 
 
 def add(primitive, **options):
+    """It is 80% diffuse in every Blender, until it gets a material of its own."""
     getattr(bpy.ops.mesh, f"primitive_{primitive}_add")(**options)
-    return bpy.context.object
+    obj = bpy.context.object
+    if _MATTE in bpy.data.materials:
+        obj.data.materials.append(bpy.data.materials[_MATTE])
+    else:
+        paint(obj, "BsdfDiffuse", _MATTE)
+    return obj
 
 
 def add_light(kind="POINT", location=(0, 0, 4), name="Lamp", **properties):
@@ -61,7 +69,10 @@ def new_material(obj, name="Paint"):
     material = bpy.data.materials.new(name)
     if bpy.app.version < (5, 0):
         material.use_nodes = True
-    obj.data.materials.append(material)
+    if obj.data.materials.keys() == [_MATTE]:
+        obj.data.materials[0] = material
+    else:
+        obj.data.materials.append(material)
     nodes = material.node_tree.nodes
     nodes.clear()
     output = nodes.new("ShaderNodeOutputMaterial")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import bpy
 import numpy as np
 
 from ...devices.layout import constant as kernel_constant
@@ -25,8 +26,8 @@ from .shaders import Layer, layers_of
 from .signals import CHANNEL_WEIGHTS, Baker, in_channel
 from .volumes import export_medium
 
-#: What Cycles gives a mesh without a material.
-DEFAULT_MATERIAL = Material((Closure("diffuse"),))
+#: What Cycles gives a mesh without a material, and an empty slot: a new Principled or Diffuse BSDF node.
+DEFAULT_MATERIAL = Material((Closure("principled", multiscatter=True) if bpy.app.version >= (5, 0) else Closure(),))
 # Light paths and shifts need a point to have the same lobes from every direction. So an input that follows the view
 # stays within these bounds, which keep its lobes from vanishing, and from turning into mirrors.
 _TRACE = 1e-5
