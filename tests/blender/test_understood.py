@@ -5,8 +5,9 @@ from collections import Counter
 import bpy
 import numpy as np
 import pytest
-from blender_scenes import add, add_light, animate, cycles, f12, floor_scene, link, paint, saved
-from exporting import export_moving
+from blender_scenes import add, add_camera, add_light, animate, cycles, f12, floor_scene, link, paint, saved
+from exporting import export, export_moving
+from node_charts import Tree
 
 import tof_restir
 from tof_restir.tof_restir_addon.blender.animation import surfaces_are_still
@@ -162,3 +163,46 @@ def test_a_coloured_light_on_coloured_surfaces_is_named_unless_the_sensor_sees_o
     assert not is_named("luminance")
     paint(floor, "BsdfDiffuse", Color=(0.8, 0.1, 0.1, 1))
     assert is_named("luminance") and not is_named("b")
+
+
+@pytest.mark.parametrize(("color", "is_strong"), [((0.6, 1, 0.6, 1), True), ((0.8, 1, 0.8, 1), False)])
+def test_a_colour_filter_is_named_where_cycles_is_2_percent_brighter(scene, color, is_strong):
+    floor_scene(center_m=500, width_m=1000)
+    paint(add("plane", size=9, location=(0, 0, 2)), "BsdfTransparent", "Gel", Color=color)
+    scene.tof_restir.samples, scene.tof_restir.steady_share = 64, 1.0
+    frame = f12()
+    assert ["'Gel' colours the light" in text for text in frame.metadata["warnings"]] == [True] * is_strong
+    assert (frame["Steady"].mean() < 0.98 * cycles(64).mean()) == is_strong
+
+
+def test_so_is_coloured_glass_but_not_for_one_primary_or_the_sensors_own_source(scene):
+    shader = paint(add("cube"), "BsdfPrincipled", Base_Color=(0.9, 0.1, 0.1, 1))
+    assert export(source="scene")[1] == []
+    shader.inputs["Transmission Weight"].default_value = 1
+    (warning,) = export(source="scene")[1]
+    assert "'Paint' colours the light" in warning
+    assert export(source="scene", channel="r")[1] == export(source="flood")[1] == []
+
+
+@pytest.mark.parametrize(("source", "x", "is_named"), [("laser", 0, True), ("laser", 1, False), ("flood", 0, False)])
+def test_a_material_that_follows_the_view_is_named_under_a_lasers_spot(scene, source, x, is_named):
+    floor_scene(source=source, center_m=500, width_m=1000)
+    n = Tree(add("plane", size=1, location=(x, 0, 0.5)))
+    n.finish(n("BsdfDiffuse", n("LayerWeight")))
+    assert ["seen along the beam" in text for text in f12().metadata["warnings"]] == [True] * is_named
+
+
+@pytest.mark.parametrize(("place", "scale", "is_named"), [("Object", 0.75, True), ("UV", 3, False)])
+def test_bumped_glass_is_named_where_cycles_turns_it_inside_out(scene, place, scale, is_named):
+    add_camera(center_m=500, width_m=1000)
+    add_light(location=(0.5, 0, -1.2))
+    add("plane", size=30, location=(0, 0, -2))
+    n = Tree(add("plane", size=4, rotation=(np.pi, 0, 0)))
+    height = n("TexNoise", n.coordinate(place), Scale=scale, Detail=0)
+    n.finish(n("BsdfGlass", Roughness=0, Normal=n("Bump", Height=height, Distance=0.2)))
+    scene.render.resolution_x = scene.render.resolution_y = 32
+    scene.tof_restir.samples, scene.tof_restir.steady_share, scene.tof_restir.caustics = 64, 1.0, False
+    frame = f12()
+    assert ["inside out" in text for text in frame.metadata["warnings"]] == [True] * is_named
+    ours, theirs = (image.reshape(8, 4, 8, 4).mean(axis=(1, 3)) for image in (frame["Steady"], cycles(64)))
+    assert (np.abs(ours - theirs).sum() > 0.02 * theirs.sum()) == is_named

@@ -110,6 +110,8 @@ class Material:
     normal: tuple[Number, ...] | None = None
     #: Whether the bumps of its normal shade its diffuse part.
     softens_bumps: bool = False
+    #: Whether a bump of its normal is placed by position. Seen from behind, Cycles turns such a one inside out.
+    has_bump_by_position: bool = False
     #: Whether its closures' inputs change with the direction from which they are seen.
     follows_view: bool = False
     #: What its terms read of their object.

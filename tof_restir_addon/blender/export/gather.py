@@ -148,6 +148,7 @@ class Gatherer:
         self._rows: dict[Hashable, _Row] = {}
         self._linking = Linking(self._warn_of_light)
         self._has_hair = self.depsgraph.view_layer_eval.use_strand
+        self._uses_lights = self.sensor.source_kind.uses_scene_lights or self.sensor.scene_ambient
 
     def _warn_of_surface(self, message: str) -> None:
         self._gathered.surface_warnings[message] = None
@@ -169,7 +170,7 @@ class Gatherer:
             # Curves, text and metaballs come a second time, as instances of their meshes.
             if kind == "MESH":
                 self._add_surface(instance, obj)
-            elif kind == "LIGHT" and (self.sensor.source_kind.uses_scene_lights or self.sensor.scene_ambient):
+            elif kind == "LIGHT" and self._uses_lights:
                 self._add_light(instance, obj)
             elif kind == "POINTCLOUD":
                 self._add_figure(instance, obj, None, 0, partial(read_points, obj))
@@ -288,6 +289,14 @@ class Gatherer:
             self._materials[material] = export_material(
                 material, self.sensor.channel, self.unit_m, self.baker, self._warn_of_surface
             )
+            # A sensor's own source has one wavelength, for which one number is right.
+            if self._materials[material].is_filter and self._uses_lights:
+                self._warn_of_surface(
+                    LightWarning(
+                        f"material '{material.name}' colours the light that passes it, and dims it each time as its"
+                        " grey would; the sensor's channel can pick one colour"
+                    )
+                )
         return self._materials[material]
 
     def _flags(self, obj: Any, outer: Any, materials: tuple[ExportedMaterial, ...]) -> tuple[bool, bool, int, int, int]:

@@ -25,7 +25,7 @@ def displace(owner: Any, output: Any, values: ValueReader) -> None:
         values.warn(output, "moves no vertex by its Displacement, so ranges are the mesh's own; a bump stands in")
     height = dot(as_vector(values.value(socket)), surface.normal)
     if not isinstance(height, float):
-        values.move_to(replace(surface, displaced=bumped(surface, surface.normal, height, DEFAULT_FILTER_WIDTH)))
+        values.move_to(replace(surface, displaced=bumped(values, surface.normal, height, DEFAULT_FILTER_WIDTH)))
 
 
 def _plain_map(values: ValueReader, at: Cursor, inputs: InputMaker) -> NormalMap | None:
@@ -74,4 +74,4 @@ def with_normal(
     if uses(normal, "view"):
         sockets[first or 0][0].warn("has a normal that follows the view; that seen head on stands in")
         normal = Vec(*(seen_head_on(part, keeps_side=True) for part in normal))
-    return replace(material, normal=tuple(map(inputs.baked, normal)))
+    return replace(material, normal=tuple(map(inputs.baked, normal)), has_bump_by_position=values.has_bump_by_position)

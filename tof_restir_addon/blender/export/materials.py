@@ -18,11 +18,11 @@ from .light_path import CAMERA_RAY, SHADOW_RAY, RayValueReader, as_seen_by
 from .material_normals import displace, with_normal
 from .meshes import MeshReads
 from .node_cursor import Cursor, output_node, uses_nodes
-from .nodes.algebra import clamp, maximum, saturate, weighted
+from .nodes.algebra import Vec, as_vector, clamp, maximum, saturate, weighted
 from .nodes.geometry import ObjectValue, blend_as_ior
 from .nodes.reading import Reading
 from .nodes.surface import Surface, seen_head_on
-from .shaders import Layer, layers_of
+from .shaders import Layer, color_of, layers_of
 from .signals import CHANNEL_WEIGHTS, Baker, in_channel
 from .volumes import export_medium
 
@@ -39,6 +39,7 @@ _VIEW_BOUNDS = {
     "specular": (1e-3, 1e30),
     "roughness": (0.02, 1.0),
 }
+_NOTABLE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,14 @@ class ExportedMaterial:
     is_fresnel_window: bool = False
     #: The material's setting.
     glass_shape: str = "auto"
+    #: Whether it lets light through with a colour for which the channel's one number is a poor stand-in.
+    is_filter: bool = False
+
+
+def _dims_as_no_grey(color: Vec, channel: str) -> bool:
+    """Whether white light that passes it twice is notably brighter than after its grey. Only a constant can tell."""
+    once, twice = (weighted(passed, CHANNEL_WEIGHTS[channel]) for passed in (color, color * color))
+    return isinstance(once, float) and isinstance(twice, float) and once * once < (1 - _NOTABLE_SHARE) * twice
 
 
 def _lobe_count(closure: Closure) -> int:
@@ -82,6 +91,7 @@ class _ShaderWalk:
         self._layers: list[Layer] = []
         self._passed: Number = 0.0
         self._fresnel_windows: Number = 0.0
+        self._is_filter = False
 
     @property
     def is_clearer_to_shadow_rays(self) -> bool:
@@ -103,11 +113,11 @@ class _ShaderWalk:
         if sum(map(_lobe_count, material.closures)) + is_retro > (most := kernel_constant("MAX_LOBES")):
             self._warn_of(output, f"is fed more than {most} glossy layers; the last ones are left out")
         reads = MeshReads(self._inputs.uv_map, self._inputs.shade)
-        return ExportedMaterial(material, reads, is_fresnel_window=self._is_fresnel_window)
+        return ExportedMaterial(material, reads, is_fresnel_window=self._is_fresnel_window, is_filter=self._is_filter)
 
     def _closures(self, output: Any) -> Material:
         # A surface that lets light through is met from both sides by one path.
-        is_clear = any(layer.kind == "glass" or layer.numbers.get("transmission", 0.0) != 0 for layer in self._layers)
+        is_clear = any(layer.is_clear for layer in self._layers)
         views, closures, follows_view = ("view", "side") if is_clear else ("view",), [], False
         for layer in self._layers:
             inputs: dict[str, Any] = {}
@@ -131,7 +141,9 @@ class _ShaderWalk:
         self._warn(f"material '{self._material.name}': node '{node.name}' {problem}")
 
     def _tint(self, at: Cursor) -> Number:
-        return weighted(self._values.value(at.input("Color")), CHANNEL_WEIGHTS[self._channel])
+        color = self._values.value(at.input("Color"))
+        self._is_filter |= _dims_as_no_grey(as_vector(color), self._channel)
+        return weighted(color, CHANNEL_WEIGHTS[self._channel])
 
     def _add(self, socket: Cursor, weight: Number) -> None:
         at = socket.follow()
@@ -160,7 +172,10 @@ class _ShaderWalk:
             alpha = saturate(self._values.number(at.input("Alpha"))) if at.has_input("Alpha") else 1.0
             alpha = as_seen_by(CAMERA_RAY, alpha) if self._as_window else alpha
             self._let_through(node, weight * (1.0 - alpha))
-            self._layers += layers_of(Reading(self._values, at), weight * alpha, self._channel)
+            shader = Reading(self._values, at)
+            self._layers += layers_of(shader, weight * alpha, self._channel)
+            if self._layers[-1].is_clear:
+                self._is_filter |= _dims_as_no_grey(color_of(shader), self._channel)
 
     def _let_through(self, node: Any, weight: Number) -> None:
         self._passed = self._passed + weight
@@ -245,4 +260,5 @@ def export_material(
         reads=exported.reads._replace(columns=details_of(plain, "column")),
         object_values=details_of(plain, "object"),
         glass_shape=settings.glass_shape,
+        is_filter=exported.is_filter and not settings.use_reflectance,
     )

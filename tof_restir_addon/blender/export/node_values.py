@@ -57,6 +57,7 @@ class ValueReader:
     def __init__(self, warn: Callable[[Any, str], None], images: ImageReader, surface: Surface | None = None) -> None:
         self.warn, self.images, self.surface = warn, images, surface or Surface()
         self.nodes = NODES
+        self.has_bump_by_position = False
         self._outputs: dict[Cursor, Value | None] = {}
 
     def move_to(self, surface: Surface) -> None:

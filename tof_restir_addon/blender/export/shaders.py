@@ -66,6 +66,10 @@ class Layer:
     #: The node, and the name of the input that has its normal.
     normal: tuple[Reading, str] | None = field(default=None, compare=False)
 
+    @property
+    def is_clear(self) -> bool:
+        return self.kind == "glass" or self.numbers.get("transmission", 0.0) != 0
+
 
 def _hair_color(node: Reading) -> Vec:
     """What a mass of such fibres reflects (Chiang et al., 2016)."""
@@ -83,7 +87,7 @@ def _hair_color(node: Reading) -> Vec:
     return each(lambda part: exponential(-root(part) * scale), absorption)
 
 
-def _color(node: Reading) -> Vec:
+def color_of(node: Reading) -> Vec:
     if node.node.type == "BSDF_HAIR_PRINCIPLED":
         return _hair_color(node)
     if getattr(node.node, "fresnel_type", "") == "PHYSICAL_CONDUCTOR":
@@ -146,7 +150,7 @@ def layers_of(node: Reading, weight: Number, channel: str) -> list[Layer]:
         node.warn("is rendered without its distribution, for which Beckmann stands in")
         distribution = "BECKMANN"
     numbers = {name: node.number(socket) for name, socket in sockets.items() if node.at.has_input(socket)}
-    numbers |= {"weight": weight, "color": weighted(_color(node), CHANNEL_WEIGHTS.get(channel, LUMINANCE))}
+    numbers |= {"weight": weight, "color": weighted(color_of(node), CHANNEL_WEIGHTS.get(channel, LUMINANCE))}
     if shader == "BSDF_METALLIC":
         numbers["metallic"] = 1.0
     layer = Layer(kind, numbers, distribution if kind != "diffuse" else "GGX", normal=(node, "Normal"))

@@ -6,11 +6,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import Array
+from ...devices.layout import constant
 from ...scene.materials import Material
 from ...scene.mesh import Mesh
 from ...scene.model import Scene
 from ...scene.programs import details_of, results_of
-from ...scene.terms import Term, in_order
+from ...scene.terms import Term, in_order, uses
 from ...scene.visibility import Rays
 from .casters import is_smooth
 from .device_scene import DeviceScene
@@ -89,6 +90,18 @@ def _bends_by_ray(material: Material) -> bool:
     return bool(outputs - {"Ray Length"}) and is_smooth(material)
 
 
+def _under_spot_and_following_view(device_scene: DeviceScene) -> str | None:
+    """An object on which a laser lands, with closures that differ by the direction from which they are seen."""
+    if not device_scene.has_spots:
+        return None
+    scene, emitters = device_scene.scene, device_scene.emitters
+    for row in np.unique(emitters["hit"]["instance"][emitters["kind"] == constant("EMITTER_SPOT")]):
+        palette = scene.palettes[scene.instances.palette[row]]
+        if any(one.follows_view and uses(results_of(one)["closure_program"], "view") for one in palette):
+            return str(scene.instances.names[row])
+    return None
+
+
 def unlike_cycles(device_scene: DeviceScene) -> Iterator[str]:
     scene, follow_rays = device_scene.scene, device_scene.surfaces.follow_rays
     if scene.camera.projection and (name := object_with(scene, _reads_window)):
@@ -107,4 +120,16 @@ def unlike_cycles(device_scene: DeviceScene) -> Iterator[str]:
         yield (
             f"object '{name}' has a mirror or glass that follows Light Path; the source's light meets it as a shadow"
             " ray, and makes the caustics of that branch"
+        )
+    if name := _under_spot_and_following_view(device_scene):
+        yield (
+            f"object '{name}' has a material that follows the view, as by Fresnel or Layer Weight; in the laser's spot"
+            " it is seen along the beam"
+        )
+    if device_scene.surfaces.may_be_smooth and (
+        name := object_with(scene, lambda one: one.has_bump_by_position and is_smooth(one))
+    ):
+        yield (
+            f"object '{name}' has a mirror or smooth glass with a bump that is placed by position, which Cycles turns"
+            " inside out from behind; here it keeps one shape, as with UV coordinates in both"
         )

@@ -1,6 +1,6 @@
 """The nodes that bend the normal: Bump, Normal Map and the displacements."""
 
-from ....scene.terms import Number
+from ....scene.terms import Number, uses
 from .algebra import (
     Value,
     Vec,
@@ -18,12 +18,11 @@ from .algebra import (
     saturate,
     select,
 )
-from .reading import Nodes, Reading
+from .reading import Nodes, Reader, Reading
 from .surface import (
     LOCAL_POSITION,
     OUTWARD,
     SIDE,
-    Surface,
     U,
     V,
     edges_of,
@@ -46,8 +45,10 @@ def _beside(height: Number, du: Number, dv: Number) -> Number:
     return substituted(height, {U: u, V: v, **dict(moved)})
 
 
-def bumped(surface: Surface, normal: Vec, height: Number, filter_width: Number) -> Vec:
+def bumped(reader: Reader, normal: Vec, height: Number, filter_width: Number) -> Vec:
     """The normal of a surface that is raised by `height`, from two steps across it that scale with a pixel."""
+    surface = reader.surface
+    reader.has_bump_by_position |= uses([height], "local_position")
     step_m = results("window", *surface.seen_m).z * filter_width
     x, y, z = facing = OUTWARD * SIDE
     first = normalize_or(Vec(z - y, x - z, y - x), normalize(Vec(0.0, x, -x)))
@@ -70,7 +71,7 @@ def _bump(node: Reading) -> Value:
     height = node.number("Height") * (node.number("Distance") * (-1.0 if node.node.invert else 1.0))
     # Before Blender had this setting, the step was a whole pixel.
     width = maximum(node.number("Filter Width"), 1e-3) if node.at.has_input("Filter Width") else 1.0
-    return normalize(each(mix, normal, bumped(node.surface, normal, height, width), strength))
+    return normalize(each(mix, normal, bumped(node.reader, normal, height, width), strength))
 
 
 def map_color(node: Reading) -> Vec:

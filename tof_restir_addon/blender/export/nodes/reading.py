@@ -21,6 +21,8 @@ class Reader(Protocol):
     surface: Surface
     images: ImageReader
     warn: Callable[[Any, str], None]
+    #: Whether it has read a bump whose height follows the position, and not only UV maps or attributes.
+    has_bump_by_position: bool
 
     def value(self, cursor: Cursor) -> Value: ...
 
