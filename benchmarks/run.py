@@ -7,6 +7,7 @@ import efficiency
 import gpu_model
 import gpu_side
 import lidar
+import noise
 import optics
 import paper
 import scaling
@@ -29,6 +30,7 @@ PARTS = {
             efficiency.automatic,
             optics.optics,
             lidar.lidar,
+            noise.noise,
             thresholds.thresholds,
         ),
         *(paper.paper, start_up.start_up, scaling.speed, gpu_side.gpu, gpu_model.gpu_model),

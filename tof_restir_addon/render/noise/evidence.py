@@ -87,7 +87,7 @@ class Evidence:
         half, other, mean = self._half.weight, self._all.weight - self._half.weight, self.mean(name)
         if not half:
             # Whatever differs from the next pixel is then taken for noise.
-            signs = np.random.default_rng(0).choice(np.float32([-1, 1]) / np.sqrt(np.float32(2)), mean.shape[1:])
+            signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32) / math.sqrt(2), mean.shape[1:])
             return np.asarray(signs * (mean - np.roll(mean, 1, axis=-1)))
         if is_reflected:
             some, whole = (sums.images["guides"][..., _ALBEDO] / sums.weight for sums in (self._half, self._all))
