@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, get_args
 from unittest.mock import patch
 
 from harness import Case, LargeScenes, cornell, table
-from optics import room_case
 
 from tof_restir.tof_restir_addon.render.planning import thresholds as planner
 from tof_restir.tof_restir_addon.scene.materials import Input, Material
@@ -27,7 +26,6 @@ class Trial(NamedTuple):
 
 
 _LASER, _DOPPLER, _BINS = "cornell_laser-gated", "cornell_doppler-doppler_gated", "cornell_point-transient"
-_COVERED = "a room behind a cover glass"
 _RICH, _POOR = {"method": "restir", "init": "source"}, {"method": "restir", "init": "direct"}
 TRIALS = {
     "gate": Trial(_LASER, 192),
@@ -38,9 +36,12 @@ TRIALS = {
     "gate by virtual point lights": Trial(_LASER, 128, {}, {"method": "path", "init": "source"}),
     "few samples": Trial(_LASER, 192, {}, {"samples": 3}),
     "histogram": Trial(_BINS, 192),
+    "few bins": Trial(_BINS, 128, {"start_m": 17.0, "bin_width_m": 0.05, "bins": 8}),
+    "raw frames": Trial(_BINS, 192, {"measurement": "cw", "frequencies_mhz": (16.0, 80.0, 120.0), "phases": 3}),
     "tiny histogram": Trial(_BINS, 8),
     "large histogram": Trial(_BINS, 640, {"bins": 4, "bin_width_m": 3.0}, {"samples": 4}),
-    "covered histogram": Trial(_COVERED, 128),
+    "gate in fog": Trial(_LASER, 96, {}, {"fog_visibility_m": 30.0}),
+    "histogram in fog": Trial("cornell_fog-transient", 96),
     "shiny gate": Trial("cornell_specular-gated", 64, {"width_m": 0.1}),
     "shiny histogram": Trial("cornell_specular-transient", 256, {}, {"samples": 4}),
     "small mirror": Trial("cornell_specular-gated", 64, shiny_materials=1),
@@ -71,8 +72,6 @@ def _with(material: Material, **changes: Any) -> Material:
 @cache
 def _case(name: str) -> Case:
     trial = TRIALS[name]
-    if trial.preset == _COVERED:
-        return room_case("histogram", covered=True)
     case = cornell(trial.preset, trial.size, trial.frames, **trial.sensor)
     scene = case.frames[-1]
     materials = dict.fromkeys(material for palette in scene.palettes for material in palette)

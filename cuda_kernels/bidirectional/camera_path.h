@@ -5,14 +5,18 @@
 #include "restir/reconnection.h"
 
 struct CameraPath {
-    uint index, factor; // among its pixel's paths, and how many more of those are for direct light
+    uint index, factor;   // among its pixel's paths, and how many more of those are for direct light
+    uint repeat, repeats; // see integrator/effort.h
     Walk walk;
     ReconnectionFinder finder;
     Approach approach;
     Scatter scatter;   // by which it leaves its last vertex
     float light_paths; // sampled at the walk's vertex
-    Vec3 view;         // its first direction
-    uint emitter;      // that its vertex is being connected to
+    // With slices: the density of the light vertices around the vertex, and roughly the share of the pixel's
+    // indirect light that is left to the path.
+    float light_density, importance;
+    Vec3 view;    // its first direction
+    uint emitter; // that its vertex is being connected to
     float emitter_chance;
     uint emitters_left; // a bit for each sure one
     bool has_picked;

@@ -1,9 +1,11 @@
 // Connects a camera path's vertex to light vertices.
 #pragma once
 #include "bidirectional/tiles.h"
-#include "bidirectional/camera_path.h"
+#include "bidirectional/slice_search.h"
 #include "restir/ellipsoidal.h"
 #include "restir/initial_ris.h"
+
+DEVICE Point point_of(const LightVertex &light) { return {light.position, {}, light.normal, light.margin}; }
 
 // Whether a shift could trace the path's last segment again.
 DEVICE bool ends_straight(const Scene &scene, const LightVertex &light)
@@ -30,11 +32,19 @@ DEVICE Path path_through(const Scene &scene, const LightPool &pool, uint index, 
 struct Connection {
     uint index;
     Segment line;
-    float value; // of the whole path
+    float value;   // of the whole path
+    bool is_clear; // known to meet no surface
     bool both_extend, reconnects;
     BsdfValue there; // the light vertex's BSDF, seen from the vertex
     float light_pdf; // of the light going on to the vertex
 };
+
+DEVICE float passed_to_light_vertex(const Scene &scene, const Point &from, const LightVertex &light,
+                                    const Connection &connection)
+{
+    if (LANES == 1 || !connection.is_clear) return transmittance(scene, from, point_of(light));
+    return scene.medium_count ? attenuation(scene, ray_between(from, point_of(light))) : 1.0f;
+}
 
 // The share of the light that passes along the connection, or 0 if no window wants the path.
 template <class Constraint>
@@ -55,9 +65,8 @@ GPU_CALL float test_connection(const Collector &collector, const CameraPath &pat
     connection.reconnects =
         path.finder.run == 3 ||
         (connection.both_extend && (path.finder.run + light.depth > 1 || ends_straight(scene, light)));
-    return collector.wants(connection.value, connection.reconnects)
-               ? transmittance(scene, walk.vertex.point, point)
-               : 0.0f;
+    if (!collector.wants(connection.value, connection.reconnects)) return 0.0f;
+    return passed_to_light_vertex(scene, walk.vertex.point, light, connection);
 }
 
 GPU_CALL void evaluate_light_vertex(const Scene &scene, const LightPool &pool, Connection &connection)
@@ -123,6 +132,19 @@ GPU_CALL void add_connection(Collector &collector, const CameraPath &path, const
 
 typedef Shortlist<96> VertexShortlist;
 
+DEVICE ConnectionRater connection_rater(const SampleJob &job, const Walk &walk, uint tested)
+{
+    const LightPool &pool = job.pool;
+    const Bsdf &bsdf = walk.vertex.bsdf;
+    return {walk.vertex,
+            proxy_of(bsdf),
+            extends_light_paths(pool, bsdf) ? NONE : 1,
+            job.max_bounces - walk.depth,
+            light_paths_among(pool, tested),
+            camera_survival(pool, bsdf) * (1.0f / PI),
+            is_in_open_air(walk.eta)};
+}
+
 // Leaves the light vertices to connect to on the list, and tells the path how many light paths they were
 // drawn from.
 template <class Constraint>
@@ -136,13 +158,7 @@ DEVICE_CALL void choose_light_vertices(Collector &collector, CameraPath &path, V
     const Point &point = walk.vertex.point;
     const uint tile = is_first ? serving_tile(job, collector.pixel, walk) : NONE;
     const uint count = tile != NONE ? job.tiles.tested : is_first ? pool.tested_first : pool.tested_later;
-    const ConnectionRater rater = {walk.vertex,
-                                   proxy_of(bsdf),
-                                   extends_light_paths(pool, bsdf) ? NONE : 1,
-                                   job.max_bounces - walk.depth,
-                                   light_paths_among(pool, count),
-                                   camera_survival(pool, bsdf) * (1.0f / PI),
-                                   is_in_open_air(walk.eta)};
+    const ConnectionRater rater = connection_rater(job, walk, count);
     const WindowTest test = {{point.position, point.velocity, bsdf.geometric, point.margin},
                              walk.value,
                              Constraint::is_velocity ? job.scene->velocity_noise : 0.0f,
@@ -168,17 +184,54 @@ DEVICE_CALL void choose_light_vertices(Collector &collector, CameraPath &path, V
     path.light_paths = rater.light_paths;
 }
 
+// The same, from a slice.
+CPU_CALL void choose_from_slice(Collector &collector, CameraPath &path, VertexShortlist &list)
+{
+    const SampleJob &job = collector.job;
+    const LightPool &pool = job.pool;
+    SliceSearch search(connection_rater(job, path.walk,
+                                        path.approach.has_connected ? pool.tested_later : pool.tested_first));
+    path.light_paths = search.exact.light_paths;
+    start_slice_search(
+        pool, slice_place(job, collector.pixel, collector.seed.index, path.walk.depth + 32 * path.repeat),
+        connections_at(pool, path), collector.random, search);
+    search_slice(pool, search, list);
+    path.light_density = search.density;
+}
+
+// Traces the shadow rays in packets, and takes the blocked ones off the list. False if it cannot tell.
+DEVICE bool drop_shadowed(const Scene &scene, const LightPool &pool, const Point &from, VertexShortlist &list)
+{
+#ifdef TARGET_CPU
+    constexpr uint FEWEST_RAYS = 5;
+    if (list.size < FEWEST_RAYS || !scene.embree.occluded_packet || scene.has_cutouts) return false;
+    uint blocked = 0;
+    list.filter([&](uint i) {
+        if (i % LANES == 0)
+            blocked = occluded_packet(scene.embree, smaller(list.size - i, LANES), [&](uint lane) {
+                return ray_between(from, point_of(pool.vertices[list.indices[i + lane]]));
+            });
+        return !(blocked >> i % LANES & 1);
+    });
+    return true;
+#else
+    return false;
+#endif
+}
+
 template <class Constraint>
 DEVICE_CALL void connect_to_light_vertices(Collector &collector, CameraPath &path)
 {
     const SampleJob &job = collector.job;
     VertexShortlist list;
-    choose_light_vertices<Constraint>(collector, path, list);
+    job.pool.rows ? choose_from_slice(collector, path, list)
+                  : choose_light_vertices<Constraint>(collector, path, list);
+    const bool are_clear = drop_shadowed(*job.scene, job.pool, path.walk.vertex.point, list);
     for (uint i = 0; i < list.size; ++i)
         if (!is_plain(job.pool.vertices[list.indices[i]])) prefetch(job.pool.origins + list.indices[i]);
     for (uint i = 0; i < list.size; ++i) {
         Connection connection;
-        connection.index = list.indices[i];
+        connection.index = list.indices[i], connection.is_clear = are_clear;
         const float passed = test_connection<Constraint>(collector, path, connection);
         if (passed == 0.0f) continue;
         evaluate_light_vertex(*job.scene, job.pool, connection);

@@ -1,5 +1,6 @@
 // A path from an emitter, traced one surface at a time.
 #pragma once
+#include "caustics/casters.h"
 #include "caustics/chain.h"
 #include "bidirectional/mis.h"
 
@@ -19,6 +20,7 @@ struct LightWalk {
     float value, eta;
     PartialMis mis;
     uint8 specular;
+    uint medium; // that has scattered it at its vertex, or NONE; only for bidirectional/scattered_pool.h
 };
 
 // Where a light path goes next. Its `weight` and its MIS terms have yet to be divided by the cosine there.
@@ -54,9 +56,33 @@ DEVICE LightStep leave_emitter(const Scene &scene, LightWalk &walk)
     return {direction, emitted.intensity / (emitted.pdf * emitter.chance), {1.0f / emitted.pdf, 0.0f}};
 }
 
+// How a vertex picks its direction: by the BSDF or, with some chance, towards a caster.
+struct Spreading {
+    Vec2 u;
+    float pick;
+    float aim_chance;
+    bool is_aimed;
+};
+
+// Only its direction and its density are of use.
+DEVICE_CALL Scatter draw_spreading(const Scene &scene, const Vertex &vertex, Spreading spreading)
+{
+    Scatter scatter;
+    if (spreading.is_aimed) {
+        scatter.wi = sample_casters(scene.caustics, vertex.point.position, spreading.pick, spreading.u);
+        scatter.pdf = evaluate(vertex.bsdf, scatter.wi).pdf;
+    } else {
+        scatter = sample(vertex.bsdf, spreading.u, spreading.pick);
+    }
+    if (spreading.aim_chance > 0.0f && scatter.pdf > 0.0f)
+        scatter.pdf = mix(scatter.pdf, casters_pdf(scene.caustics, vertex.point.position, scatter.wi),
+                          spreading.aim_chance);
+    return scatter;
+}
+
 // BSDFs are not quite reciprocal, so both kinds of step weigh the light by the BSDF that a camera path would
 // see.
-DEVICE LightStep spread_light(const Scene &scene, const LightPool &pool, Vec2 u, float pick, LightWalk &walk)
+DEVICE LightStep spread_light(const Scene &scene, const LightPool &pool, Spreading spreading, LightWalk &walk)
 {
     Bsdf &bsdf = walk.vertex.bsdf;
     if (!extends_light_paths(pool, bsdf) || !is_in_open_air(walk.eta)) return {};
@@ -64,7 +90,7 @@ DEVICE LightStep spread_light(const Scene &scene, const LightPool &pool, Vec2 u,
     const Vec3 toward = bsdf.wo;
     // A camera path may come from anywhere in the hemisphere, whatever the shading normal is.
     bsdf.shading = bsdf.geometric;
-    const Scatter scatter = sample(bsdf, u, pick);
+    const Scatter scatter = draw_spreading(scene, walk.vertex, spreading);
     const float leaving = dot(bsdf.geometric, scatter.wi);
     if (!(scatter.pdf > 0.0f && leaving > 0.0f)) return {};
 
@@ -149,32 +175,56 @@ DEVICE bool may_be_interface(const Scene &scene, const LightWalk &walk)
     return walk.depth == 1 && scene.caustics.caster_count && smooth_chance(walk.vertex.bsdf) > 0.0f;
 }
 
+// A coat may hide the diffuse lobe from the light's side, and not from the camera's.
+DEVICE void favor_diffuse(Bsdf &bsdf)
+{
+    constexpr float LEAST_DIFFUSE_CHANCE = 0.1f;
+    bsdf.diffuse_chance = mix(bsdf.diffuse_chance, 1.0f, LEAST_DIFFUSE_CHANCE);
+    for (uint i = 0; i < bsdf.lobe_count; ++i) bsdf.lobes[i].chance *= 1.0f - LEAST_DIFFUSE_CHANCE;
+}
+
+// A slice serves best if its light vertices are equally bright. MIS counts the pool's one chance even so.
+DEVICE float light_survival(const LightPool &pool, const Bsdf &bsdf)
+{
+    return pool.rows ? clamp(1.25f * rough_albedo(bsdf), 0.1f, 1.0f) : pool.light_survival;
+}
+
+// A bright patch beside a source throws caustics by way of small mirrors and glass, which its BSDF finds only
+// as fireflies. So some paths are aimed at them from their first vertex. MIS does not count that.
+DEVICE float caster_chance(const Scene &scene, const LightPool &pool, const LightWalk &walk)
+{
+    constexpr float CHANCE = 0.2f;
+    return pool.shows_caustics && scene.caustics.caster_count && walk.bounces == 1 && walk.vertex.bsdf.spreads
+               ? CHANCE
+               : 0.0f;
+}
+
 template <class Constraint>
 DEVICE LightStep leave_surface(const Scene &scene, const LightPool &pool, LightWalk &walk)
 {
     const PathSeed seed = walk.seed;
-    constexpr float LEAST_DIFFUSE_CHANCE = 0.1f;
     Bsdf &bsdf = walk.vertex.bsdf;
-    const float survival = walk.depth > 1 || bsdf.spreads ? pool.light_survival : 1.0f;
+    const float survival = walk.depth > 1 || bsdf.spreads ? light_survival(pool, bsdf) : 1.0f;
     if (seeded(seed, walk.bounces, DIMENSION_EMITTER) >= survival) return {};
     walk.origin.parent = walk.origin.hit;
     walk.origin.parent_toward = bsdf.wo;
-    if (bsdf.spreads) {
-        bsdf.diffuse_chance = mix(bsdf.diffuse_chance, 1.0f, LEAST_DIFFUSE_CHANCE);
-        for (uint i = 0; i < bsdf.lobe_count; ++i) bsdf.lobes[i].chance *= 1.0f - LEAST_DIFFUSE_CHANCE;
-    }
+    if (bsdf.spreads) favor_diffuse(bsdf);
     const float pick = seeded(seed, walk.bounces, DIMENSION_LOBE);
     float within = pick - bsdf.diffuse_chance;
-    const uint lobe = bsdf.lobe_count && within >= 0.0f ? pick_lobe(bsdf, within) : NONE;
+    const float aim_chance = caster_chance(scene, pool, walk);
+    const bool is_aimed = aim_chance > 0.0f && seeded(seed, walk.bounces, DIMENSION_DIRECTION) < aim_chance;
+    const uint lobe = bsdf.lobe_count && within >= 0.0f && !is_aimed ? pick_lobe(bsdf, within) : NONE;
     LightStep step;
     if (lobe == NONE || !is_smooth(bsdf.lobes[lobe])) {
-        step = spread_light(scene, pool, seeded_direction(seed, walk.depth), pick, walk);
+        step =
+            spread_light(scene, pool, {seeded_direction(seed, walk.depth), pick, aim_chance, is_aimed}, walk);
     } else if (walk.depth > 1) {
         step = deflect_light(scene, pool, lobe, within, walk);
     } else {
         const Emitter &emitter = scene.emitters[walk.origin.emitter];
         if (walk.bounces == 1) walk.value = mix(Constraint::of_beam(emitter), walk.value, emitter.index);
         step = deflect_chain(scene, within / bsdf.lobes[lobe].chance, smooth_chance(bsdf), walk);
+        step.weight /= 1.0f - aim_chance;
     }
     step.weight /= survival;
     return step;

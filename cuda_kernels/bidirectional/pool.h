@@ -51,6 +51,11 @@ DEVICE float least_way_to(const Camera &camera, Vec3 position)
                                : length(position - camera.position);
 }
 
+DEVICE bool is_late(const PoolJob &job, const LightWalk &walk)
+{
+    return walk.value + least_way_to(job.scene->camera, walk.vertex.point.position) > job.latest;
+}
+
 // What becomes of a light path's latest vertex.
 struct Verdict {
     bool is_stored, goes_on;
@@ -62,9 +67,7 @@ GPU_CALL Verdict next_light_vertex(const PoolJob &job, LightWalk &walk, LightVer
     const Scene &scene = *job.scene;
     const LightPool &pool = job.pool;
     if (!extend_light_path<Constraint>(scene, pool, walk)) return {};
-    if (!Constraint::is_velocity &&
-        walk.value + least_way_to(scene.camera, walk.vertex.point.position) > job.latest)
-        return {};
+    if (!Constraint::is_velocity && is_late(job, walk)) return {};
     light = light_vertex_of(pool, walk);
     if (!is_positive_finite(light.power)) return {};
     // A connection adds the camera's vertex, and a caustic that is projected onto the film does not.
@@ -102,8 +105,8 @@ DEVICE void close_lane(const LightPool &pool, uint index, uint lane, uint found)
 
 // A team fills one block. In each turn every member extends one path by a surface, and one whose path has
 // ended takes the block's next. Places go by the members' numbers, so both devices fill a block alike.
-template <class Constraint>
-DEVICE void fill_pool_block(const PoolJob &job, uint item)
+template <class NextVertex>
+DEVICE void fill_block(const PoolJob &job, uint item, NextVertex next_vertex)
 {
     typedef Team<TEAM_SIZE> Members;
     constexpr uint OWN = Members::MEMBERS_PER_THREAD;
@@ -123,7 +126,7 @@ DEVICE void fill_pool_block(const PoolJob &job, uint item)
                 walks[i].seed = {job.key, index * pool.paths_per_block + path};
                 walks[i].bounces = 0;
             }
-            const Verdict verdict = next_light_vertex<Constraint>(job, walks[i], lights[i]);
+            const Verdict verdict = next_vertex(walks[i], lights[i]);
             finders |= verdict.is_stored ? bit : 0;
             going |= verdict.goes_on ? bit : 0;
         }
@@ -147,4 +150,12 @@ DEVICE void fill_pool_block(const PoolJob &job, uint item)
     for (uint lane = first_member; lane < LIGHT_BLOCK; lane += TEAM_SIZE / OWN)
         close_lane(pool, index, lane, found);
     if (job.found && first_member == 0) job.found[index] = found;
+}
+
+template <class Constraint>
+DEVICE void fill_pool_block(const PoolJob &job, uint item)
+{
+    fill_block(job, item, [&](LightWalk &walk, LightVertex &light) {
+        return next_light_vertex<Constraint>(job, walk, light);
+    });
 }

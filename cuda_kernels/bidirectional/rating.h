@@ -67,16 +67,19 @@ struct ConnectionRater {
     float light_paths, survival;
     bool takes_specular;
 
+    METHOD bool admits(const LightVertex &light) const
+    {
+        return (light.depth <= max_depth) & (light.bounces <= max_bounces) &
+               (takes_specular | (light.specular == SPECULAR_NEVER));
+    }
+
     METHOD void rate(const LightPool &pool, const uint *indices, float (&scores)[LANES]) const
     {
         const Bsdf &bsdf = vertex.bsdf;
         const Vec3 position = vertex.point.position;
-        const auto admits = [&](const LightVertex &light) {
-            return (light.depth <= max_depth) & (light.bounces <= max_bounces) &
-                   (takes_specular | (light.specular == SPECULAR_NEVER));
-        };
         VertexLanes lights;
-        gather_vertices(pool, indices, position, admits, lights);
+        gather_vertices(
+            pool, indices, position, [&](const LightVertex &light) { return admits(light); }, lights);
 
         float here[LANES], peaking[LANES];
         for (uint lane = 0; lane < LANES; ++lane) here[lane] = proxy.diffuse, peaking[lane] = 1.0f;

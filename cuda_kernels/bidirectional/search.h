@@ -51,6 +51,18 @@ struct Shortlist {
         }
         size = rated;
     }
+
+    template <class Keeps>
+    METHOD void filter(Keeps keeps)
+    {
+        uint kept = 0;
+        for (uint i = 0; i < size; ++i) {
+            const bool is_kept = keeps(i);
+            indices[kept] = indices[i], weights[kept] = weights[i];
+            kept += is_kept;
+        }
+        size = kept;
+    }
 };
 
 // Which light vertices pass: those that bring a path within `slack` of a window or, without windows, any.

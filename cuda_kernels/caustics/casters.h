@@ -28,6 +28,10 @@ DEVICE float casters_pdf(const Caustics &caustics, Vec3 from, Vec3 direction)
 {
     float pdf = 0.0f;
     for (uint i = 0; i < caustics.caster_count; ++i) {
+        // Most are plainly off the line, which takes no root to tell.
+        const Vec3 line = caustics.casters[i].center - from, beside = cross(line, direction);
+        if (dot(beside, beside) > 1.1f * square(caustics.casters[i].radius) + 3e-5f * dot(line, line))
+            continue;
         const CasterCone cone = cone_around(caustics.casters[i], from);
         if (dot(direction, cone.axis) >= cone.cos_bound - 2e-7f) pdf += cap_pdf(cone.cos_bound);
     }

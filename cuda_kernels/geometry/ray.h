@@ -16,3 +16,10 @@ DEVICE Hit resolve_hit(const Scene &scene, uint placed_instance, uint triangle, 
     const uint owner = scene.merged_owners[triangle];
     return {owner, triangle - scene.instances[owner].first_triangle, u, v};
 }
+
+// Also refuses NaN, on which traversal need not end.
+DEVICE bool is_traceable(const Ray &ray)
+{
+    return ray.end >= ray.start &&
+           dot(absolute(ray.origin) + absolute(ray.direction), {1.0f, 1.0f, 1.0f}) < 1e17f;
+}

@@ -5,13 +5,6 @@
 #include "geometry/embree.h"
 #endif
 
-// Also refuses NaN, on which traversal need not end.
-DEVICE bool is_traceable(const Ray &ray)
-{
-    return ray.end >= ray.start &&
-           dot(absolute(ray.origin) + absolute(ray.direction), {1.0f, 1.0f, 1.0f}) < 1e17f;
-}
-
 DEVICE_CALL void trace_into(const Scene &scene, RayQuery &query)
 {
     Visits unused = {0, 0};

@@ -1,5 +1,6 @@
-// Direct light cannot be reused, and a narrow window cuts it into bands thinner than a pixel. This guesses,
-// from the ground truth alone, how noisy it is in each pixel, so that extra paths can go where they help.
+// Direct light cannot be reused, a narrow window cuts it into bands thinner than a pixel, and edges and
+// textures make it noisy in any window. This guesses, from the ground truth alone, how noisy it is in each
+// pixel, so that extra paths can go where they help.
 #pragma once
 #include "caustics/image_sources.h"
 #include "sensor/windows.h"
@@ -27,6 +28,7 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
     const Scene &scene = *job.view.scene;
     const Camera &camera = scene.camera;
     job.noise[pixel] = 0.0f;
+    if (job.guesses) job.guesses[pixel] = {};
     if (!is_hit(job.view.truth[pixel].hit)) return;
     const Point eye = camera_ray(camera, pixel, {0.5f, 0.5f}).start;
     Vertex vertex;
@@ -42,7 +44,7 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
         corners[i].position = ray.origin + along * ray.direction;
     }
 
-    float variance = 0.0f;
+    float variance = 0.0f, brightest = 0.0f;
     bool has_bsdf = false; // most pixels need none
     const uint stride = (scene.emitter_count + MOST_EMITTERS - 1) / MOST_EMITTERS;
     for (uint i = 0; i < scene.emitter_count; i += stride) {
@@ -66,15 +68,45 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
         const float spread = fmaxf(fabsf(value_at(corners[0]) - value), fabsf(value_at(corners[1]) - value));
         const float chance =
             spread > 0.0f ? chance_to_differ(job.view.windows, value - spread, value + spread) : 0.0f;
-        if (!(chance > 0.0f)) continue;
+        if (!(chance > 0.0f || job.guesses)) continue;
         if (!has_bsdf)
             build_bsdf(scene, vertex.hit, vertex.point.normal,
                        normalize(eye.position - vertex.point.position), vertex.bsdf);
         has_bsdf = true;
-        variance += chance * square(direct_light(scene, vertex, emitter,
-                                                 emitter_segment<Constraint>(vertex, emitter, 1.0f))
-                                        .radiance);
+        float radiance =
+            direct_light(scene, vertex, emitter, emitter_segment<Constraint>(vertex, emitter, 1.0f)).radiance;
+        if (job.guesses && radiance > 0.0f && !emitter.is_covered)
+            radiance *= transmittance(scene, vertex.point, emitter_point(emitter));
+        variance += chance * square(radiance);
+        if (!job.guesses || !is_positive_finite(radiance)) continue;
+        job.guesses[pixel].radiance += radiance;
+        if (radiance > brightest) brightest = radiance, job.guesses[pixel].value = value;
     }
+    if (is_positive_finite(variance)) job.noise[pixel] = sqrtf(variance);
+}
+
+// The squared difference of what two paths add to the windows, roughly.
+DEVICE float squared_contrast(const Windows &windows, DirectGuess one, DirectGuess other)
+{
+    if (!in_any_window(windows, one.value)) one.radiance = 0.0f;
+    if (!in_any_window(windows, other.value)) other.radiance = 0.0f;
+    const float widths = fabsf(one.value - other.value) / windows.items[windows.count - 1].width;
+    const float apart =
+        windows.shape == WINDOW_CORRELATION ? fminf(square(2.0f * widths), 0.3f) : fminf(widths, 1.0f);
+    return square(one.radiance - other.radiance) + 2.0f * apart * one.radiance * other.radiance;
+}
+
+// An edge between two pixels' centres gives each, on average, a twelfth of its squared contrast as variance.
+DEVICE void add_direct_contrast(const NoiseJob &job, uint pixel)
+{
+    const Camera &camera = job.view.scene->camera;
+    const uint x = pixel % camera.width, y = pixel / camera.width;
+    const uint neighbors[4] = {pixel - (x > 0), pixel + (x + 1 < camera.width),
+                               pixel - (y > 0) * camera.width,
+                               pixel + (y + 1 < camera.height) * camera.width};
+    float variance = square(job.noise[pixel]);
+    for (uint neighbor : neighbors)
+        variance += squared_contrast(job.view.windows, job.guesses[pixel], job.guesses[neighbor]) / 12.0f;
     if (is_positive_finite(variance)) job.noise[pixel] = sqrtf(variance);
 }
 

@@ -1,8 +1,8 @@
 // What the kernels share whose paths go straight to the film, past the reservoirs.
 #pragma once
 #include "caustics/chain_light.h"
+#include "integrator/effort.h"
 #include "media/distance.h"
-#include "sensor/film.h"
 
 struct FilmPath {
     const FilmJob &job;
@@ -10,6 +10,8 @@ struct FilmPath {
     FilmSite site;
     PathSeed seed;
     Random random;
+    uint repeat;
+    float weight, squares;
 
     METHOD float delay() const { return pixel_delay(scene.camera, site.pixel); }
     METHOD float value_of(PathValues values) const
@@ -28,13 +30,37 @@ struct FilmPath {
     }
 };
 
-DEVICE_CALL void add_light(const FilmPath &path, PathValues values, uint bounces, float radiance)
+DEVICE_CALL void add_light(FilmPath &path, PathValues values, uint bounces, float radiance)
 {
     const FilmJob &job = path.job;
     if (!is_positive_finite(radiance) || bounces < job.min_bounces || values.length < path.scene.blind_length)
         return;
-    deposit(job.film, job.windows, path.site, path.value_of(values), job.weight * radiance, bounces <= 1);
-    deposit_steady(job.film, path.site, job.weight * radiance);
+    radiance *= path.weight;
+    const float value = path.value_of(values);
+    deposit(job.film, job.windows, path.site, value, radiance, bounces <= 1);
+    deposit_steady(job.film, path.site, radiance);
+    // A single scattering is well stratified.
+    if (job.effort.squares && bounces > 1 && in_any_window(job.windows, value))
+        path.squares += square(radiance);
+}
+
+// Goes on to the item's next path, or with a `path.repeat` of NONE to its first.
+GPU_CALL bool next_path(FilmPath &path)
+{
+    const FilmJob &job = path.job;
+    const uint end = job.first_path + job.paths;
+    path.seed.index += job.film.copies;
+    if (path.repeat == NONE || path.seed.index >= end) {
+        const uint repeats = repeats_at(job.effort, path.site.pixel);
+        path.seed = {repeat_key(job.key, path.site.pixel, ++path.repeat), job.first_path + path.site.copy};
+        path.weight = job.weight / repeats;
+        if (path.repeat == repeats || path.seed.index >= end) {
+            record_noise(job.effort, job.film, path.site, repeats, path.squares);
+            return false;
+        }
+    }
+    path.random = {combine(scramble(path.seed.key), path.seed.index), 0};
+    return true;
 }
 
 // Calls `trace(path)` for the item's share of its pixel's paths.
@@ -42,13 +68,9 @@ template <class Trace>
 DEVICE void for_each_path(const FilmJob &job, uint item, Trace trace)
 {
     const FilmSite site = {item % job.film.pixels, item / job.film.pixels};
-    FilmPath path = {job, job.scene[job.is_scan ? site.pixel : 0], site};
+    FilmPath path = {job, job.scene[job.is_scan ? site.pixel : 0], site, {}, {}, NONE};
     if (path.scene.emitter_count + path.scene.beam_count == 0) return;
-    for (path.seed = {combine(job.key, site.pixel), job.first_path + site.copy};
-         path.seed.index < job.first_path + job.paths; path.seed.index += job.film.copies) {
-        path.random = {combine(scramble(path.seed.key), path.seed.index), 0};
-        trace(path);
-    }
+    while (next_path(path)) trace(path);
 }
 
 // A ray through media, and the drawing of points on it that scatter light from or to one other point.

@@ -12,7 +12,12 @@ struct MediumVertex {
     uint medium;
     uint depth;
     float throughput, eta;
+    float unconnected; // the share of an emitter's straight light that is the walk's; see medium_connection.h
+    float lit_share;   // of an emitter's light; see medium_landing.h
     PathValues values;
+    // In a medium: the plane that the ray was bound for, by its normal and its height above the vertex.
+    Vec3 ahead;
+    float height;
 };
 
 // A vertex that is to be lit, and by what.
@@ -26,6 +31,7 @@ enum MediumStep {
     STEP_CAST,
     STEP_FOLLOW,
     STEP_VISIT,
+    STEP_CONNECT,
     STEP_LEAVE,
     STEP_END
 };
@@ -39,10 +45,12 @@ struct MediumWalk {
     const Emitter *emitter; // for the vertex and the ray from it; null without any
     Emitter placed;
     float ray_start;
+    float ray_pdf;    // if it has left a vertex that connects, and else 0
     float importance; // the throughput for Russian roulette, without the first surface and the aiming
     LitRay ray;
-    Hit hit;    // of the ray
-    float left; // of the way there
+    Hit hit; // of the ray
+    Vec3 hit_normal;
+    float passed, left; // of the way there
     Lighting lightings[3];
     uint lighting_count;
     MediumVertex ray_points[2];
@@ -62,7 +70,7 @@ DEVICE float lit_value_at(const Scene &scene, const Emitter &emitter, const Medi
 {
     const float lit =
         at.medium == NONE ? lit_share(scene, emitter, at.vertex, wi) : !(emitter.rules & RAY_VOLUME);
-    return lit * evaluate_at(scene, at, wi).value;
+    return lit * (emitter.kind == EMITTER_BEAM ? 1.0f : at.lit_share) * evaluate_at(scene, at, wi).value;
 }
 
 DEVICE float eta_towards(const MediumVertex &at, Vec3 wi)
@@ -92,6 +100,7 @@ DEVICE_CALL void light_straight(FilmPath &path, const MediumVertex &at, const Em
     if (!path.records(values)) return;
     float radiance = at.throughput * lit_value_at(scene, emitter, at, line.direction) /
                      (square(line.distance) * chance_of(emitter) * chance);
+    if (emitter.kind != EMITTER_BEAM) radiance *= at.unconnected;
     if (radiance > 0.0f) radiance *= emission(scene, emitter, -line.direction, eta).intensity;
     if (radiance > 0.0f) radiance *= light_transmittance(scene, at.vertex, emitter);
     add_light(path, values, bounces_from(at, emitter), radiance);
@@ -153,7 +162,10 @@ GPU_CALL void scatter_at(const Scene &scene, const MediumWalk &walk, const Scatt
     to.values =
         from.values + segment_values({ray.direction, drawn.distance}, from.vertex.point, point, from.eta);
     to.throughput = from.throughput * drawn.weight;
-    to.eta = from.eta;
+    to.eta = from.eta, to.unconnected = from.unconnected;
+    to.lit_share = 1.0f;
+    to.ahead = walk.hit_normal,
+    to.height = dot(walk.hit_normal, ray.direction) * (walk.left - drawn.distance);
     to.depth = from.depth + 1;
     to.medium = drawn.medium;
     to.vertex.point = point, to.vertex.ray = from.vertex.ray;

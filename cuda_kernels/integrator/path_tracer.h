@@ -3,6 +3,7 @@
 #pragma once
 #include "bidirectional/connection.h"
 #include "integrator/direct_noise.h"
+#include "integrator/effort.h"
 #include "integrator/guide.h"
 #include "integrator/next_chain.h"
 
@@ -40,17 +41,21 @@ GPU_CALL bool start_path(Collector &collector, CameraPath &path)
     const uint index = path.index, factor = path.factor, fork = path.forks ? lowest_bit(path.forks) : 0;
     path.forks &= path.forks - 1;
     const SampleJob &job = collector.job;
-    const uint key = combine(job.key, collector.pixel);
+    const uint key = repeat_key(job.key, collector.pixel, path.repeat);
     const bool is_direct = index >= job.paths;
-    collector.seed = is_direct ? PathSeed{scramble(key), factor * job.first_path + index - job.paths}
-                               : PathSeed{key, job.first_path + index};
+    // The factor may change from step to step, so each step's direct paths have a key of their own.
+    collector.seed = is_direct
+                         ? PathSeed{job.direct_effort.squares ? combine(key, job.first_path) : scramble(key),
+                                    factor * job.first_path + index - job.paths}
+                         : PathSeed{key, job.first_path + index};
     collector.seed.index |= fork << FORK_SHIFT;
     collector.random = {combine(scramble(collector.seed.key), collector.seed.index), 0};
     collector.feeds_wide = index < job.wide_paths;
-    path.lights_first = factor == 1 || is_direct;
+    path.lights_first = (factor == 1 && !path.repeat) || is_direct;
     path.goes_on = !is_direct;
-    path.has_spread = false;
+    path.has_spread = collector.is_indirect = false;
     path.refractions = 0;
+    path.importance = 1.0f;
     path.is_late = job.windows.count == 0;
     path.finder = {};
 
@@ -136,7 +141,8 @@ GPU_CALL bool extend_path(Collector &collector, CameraPath &path)
     approach.bsdf_pdf = approach.bsdf_pdf * landing / square(walk.arrival.distance);
     approach.beyond /= landing;
     approach.caustic /= landing;
-    return true;
+    return !(collector.job.pool.rows && path.light_paths > 0.0f) ||
+           outlives_slice(collector.job.pool, path, collector.random.next());
 }
 
 // For the denoiser. It must come from the paths that give the direct light, so that both see the same texels.
@@ -145,6 +151,19 @@ DEVICE_CALL void record_guide(const Collector &collector, const Walk &walk)
 {
     if (collector.seed.index >> FORK_SHIFT) return;
     deposit_guide(collector.job.film, {collector.pixel, collector.copy}, guide_at(collector.scene, walk));
+}
+
+// After next-event estimation. All of a pixel's repeats share the light beyond its first vertex that spreads.
+GPU_CALL bool goes_on(Collector &collector, CameraPath &path)
+{
+    Walk &walk = path.walk;
+    if (walk.vertex.bsdf.spreads && !collector.is_indirect) {
+        if (!path.goes_on) return false;
+        collector.is_indirect = true;
+        walk.throughput /= path.repeats;
+    }
+    path.light_paths = 0.0f;
+    return walk.depth < collector.job.max_bounces;
 }
 
 template <class Constraint>
@@ -161,8 +180,7 @@ DEVICE void trace_path(Collector &collector, CameraPath &path)
             if (collector.scene.caustics.caster_count && walk.depth < collector.job.max_bounces)
                 connect_through_chains(collector, path, Constraint::is_velocity);
         }
-        if (walk.depth >= collector.job.max_bounces || (walk.vertex.bsdf.spreads && !path.goes_on)) return;
-        path.light_paths = 0.0f;
+        if (!goes_on(collector, path)) return;
         if (can_connect(walk) && collector.job.pool.vertices)
             connect_to_light_vertices<Constraint>(collector, path);
         if constexpr (Constraint::uses_ellipsoids)
@@ -177,6 +195,36 @@ DEVICE void empty_reservoirs(Reservoir *reservoirs, const Windows &windows, uint
     if (reservoirs)
         for (uint i = 0; i < windows.count; ++i)
             reservoir_at(reservoirs, windows, pixel, i).estimate() = 0.0f;
+}
+
+// Only the first repeat has paths for direct light alone.
+GPU_CALL bool has_path(const Collector &collector, CameraPath &path)
+{
+    const uint paths = collector.job.paths;
+    if (path.index < paths * (path.factor > 1 && !path.repeat ? 1 + path.factor : 1)) return true;
+    path.index = collector.copy;
+    return ++path.repeat < path.repeats && path.index < paths;
+}
+
+GPU_CALL void start_pixel(const Collector &collector, CameraPath &path)
+{
+    const SampleJob &job = collector.job;
+    path.factor = larger(direct_factor(job, collector.pixel), repeats_at(job.direct_effort, collector.pixel));
+    path.repeats = repeats_at(job.effort, collector.pixel);
+    path.repeat = path.forks = 0;
+    path.index = collector.copy;
+}
+
+GPU_CALL void finish_pixel(Collector &collector, const CameraPath &path)
+{
+    const SampleJob &job = collector.job;
+    const FilmSite site = {collector.pixel, collector.copy};
+    for (uint is_direct = 0; is_direct < 2; ++is_direct)
+        if (collector.batches[is_direct].count)
+            deposit_batch(job.film, job.windows, site, is_direct, collector.batches[is_direct]);
+    deposit_steady(job.film, site, collector.steady);
+    record_noise(job.direct_effort, job.film, site, path.factor, collector.squares[0]);
+    record_noise(job.effort, job.film, site, path.repeats, collector.squares[1]);
 }
 
 // The film's copies take the pixel's paths in turn. With reservoirs there is one copy.
@@ -194,10 +242,9 @@ DEVICE void sample_pixel(const SampleJob &job, uint item)
     }
     Collector collector = {job, scene, pixel, copy};
     CameraPath path;
-    path.factor = direct_factor(job, pixel);
-    path.forks = 0;
-    for (path.index = copy; path.index < job.paths * (path.factor > 1 ? 1 + path.factor : 1);
-         path.index += path.forks ? 0 : job.film.copies)
+    keep_in_memory(&collector), keep_in_memory(&path);
+    start_pixel(collector, path);
+    for (; has_path(collector, path); path.index += path.forks ? 0 : collector.job.film.copies)
         if (start_path<Constraint>(collector, path)) trace_path<Constraint>(collector, path);
-    deposit_steady(job.film, {collector.pixel, collector.copy}, collector.steady);
+    finish_pixel(collector, path);
 }

@@ -1,6 +1,15 @@
 #pragma once
 #include "math/vector.h"
 
+// The cosine of an angle up to π/2, from its square.
+DEVICE float cosine_series(float s)
+{
+    return 1.0f +
+           s * (-0.5f +
+                s * (1.0f / 24 + s * (-1.0f / 720 +
+                                      s * (1.0f / 40320 + s * (-1.0f / 3628800 + s * (1.0f / 479001600))))));
+}
+
 // The cosine and sine of `turns` whole turns, to float precision and several times faster than libm.
 DEVICE Vec2 on_circle(float turns)
 {
@@ -9,11 +18,14 @@ DEVICE Vec2 on_circle(float turns)
     const float sine =
         x * (1.0f + s * (-1.0f / 6 + s * (1.0f / 120 +
                                           s * (-1.0f / 5040 + s * (1.0f / 362880 - s * (1.0f / 39916800))))));
-    const float cosine =
-        1.0f +
-        s * (-0.5f + s * (1.0f / 24 + s * (-1.0f / 720 + s * (1.0f / 40320 + s * (-1.0f / 3628800 +
-                                                                                  s * (1.0f / 479001600))))));
+    const float cosine = cosine_series(s);
     return {cosine * cosine - sine * sine, 2.0f * sine * cosine};
+}
+
+// (1 + cos) / 2, as the squared cosine of the half angle.
+DEVICE float raised_cosine(float turns)
+{
+    return square(cosine_series(square(PI * (turns - floorf(turns + 0.5f)))));
 }
 
 // The angle of the point (x, y) with y >= 0, in [0, π]. Small ones keep their precision.

@@ -5,7 +5,7 @@
 #pragma once
 #include "restir/reconnection.h"
 #include "restir/reservoirs.h"
-#include "sensor/film.h"
+#include "sensor/phases.h"
 
 struct Collector {
     const SampleJob &job;
@@ -13,8 +13,11 @@ struct Collector {
     uint pixel, copy;
     Random random;
     PathSeed seed;
-    bool feeds_wide; // this path is also a candidate for shrink mapping
+    bool feeds_wide;  // this path is also a candidate for shrink mapping
+    bool is_indirect; // the path has left its first vertex that spreads light
     float steady;
+    float squares[2];      // of the direct and of the indirect light; see integrator/effort.h
+    PhaseBatch batches[2]; // of indirect and of direct light
 
     // The windows outside which this path is of no use.
     METHOD const Windows &outer_windows() const { return feeds_wide ? job.wide : job.windows; }
@@ -45,13 +48,20 @@ struct Collector {
         });
     }
 
+    METHOD void add_to_film(float value, float radiance, bool is_direct)
+    {
+        if (!weighs_by_cosine(job.windows))
+            return deposit(job.film, job.windows, {pixel, copy}, value, radiance, is_direct);
+        add_to_batch(job.film, job.windows, {pixel, copy}, value, radiance, is_direct, batches[is_direct]);
+    }
+
     template <class MakePath>
     METHOD void add(float value, float radiance, bool reconnects, bool is_direct, MakePath make_path)
     {
         if (!is_positive_finite(radiance)) return;
         steady += radiance;
-        if (!job.reservoirs || !reconnects)
-            return deposit(job.film, job.windows, {pixel, copy}, value, radiance, is_direct);
+        squares[is_indirect] += square(radiance);
+        if (!job.reservoirs || !reconnects) return add_to_film(value, radiance, is_direct);
         for (uint wide = !job.feeds_narrow; wide <= feeds_wide; ++wide)
             resample(wide ? job.wide_reservoirs : job.reservoirs, wide ? job.wide : job.windows, value,
                      radiance, make_path);

@@ -15,15 +15,19 @@ DEVICE unsigned long long film_index(const Film &film, const Windows &windows, F
     return static_cast<unsigned long long>(site.copy * windows.count + window) * film.pixels + site.pixel;
 }
 
+DEVICE void add_to_window(const Film &film, unsigned long long index, float light, bool is_direct)
+{
+    film.windows[index] += light;
+    if (is_direct && film.direct) film.direct[index] += light;
+    if (film.part && (is_direct || film.is_all_part)) film.part[index] += light;
+}
+
 DEVICE void deposit(const Film &film, const Windows &windows, FilmSite site, float value, float radiance,
                     bool is_direct)
 {
     for_each_window(windows, value, [&](uint i) {
         const float weighted = radiance * window_weight(windows, offset_in(windows.items[i], value));
-        film.windows[film_index(film, windows, site, i)] += weighted;
-        if (is_direct && film.direct) film.direct[film_index(film, windows, site, i)] += weighted;
-        if (film.part && (is_direct || film.is_all_part))
-            film.part[film_index(film, windows, site, i)] += weighted;
+        add_to_window(film, film_index(film, windows, site, i), weighted, is_direct);
     });
 }
 

@@ -24,7 +24,7 @@ DEVICE float window_weight(const Windows &windows, float offset)
         return 0.5f * (erff(0.70710678f * far / windows.blur) - erff(0.70710678f * near / windows.blur));
     case WINDOW_KERNEL_BIN:
         return epanechnikov_integral(far / windows.blur) - epanechnikov_integral(near / windows.blur);
-    default: return 0.5f + 0.5f * on_circle(offset).x;
+    default: return raised_cosine(offset);
     }
 }
 

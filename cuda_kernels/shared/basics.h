@@ -9,6 +9,8 @@ enum Limits {
     MAX_LOBES = 4,
     ALBEDO_STEPS = 16,
     LIGHT_BLOCK = 16,
+    ROW_WIDTH = 8,
+    LONGEST_SLICE = 1024,
     TILE_BLOCKS = 24,
     TILE_SLICES = 24,
     TEAM_SIZE = 8,

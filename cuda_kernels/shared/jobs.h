@@ -76,9 +76,31 @@ struct CausticJob {
     uint paths;    // per pixel; the film holds sums
 };
 
+// What the ray through a pixel's centre gets straight from the emitters.
+struct DirectGuess {
+    float radiance;
+    float value; // by way of the brightest
+};
+
 struct NoiseJob {
     View view;
-    float *noise; // [pixel]
+    DirectGuess *guesses; // [pixel]; null unless edges and textures count
+    float *noise;         // [pixel]
+};
+
+// See integrator/effort.h.
+struct Effort {
+    float *squares; // [copy][pixel], or null
+    float *noise;   // [pixel], or null
+    float gain;
+    float most_repeats;
+};
+
+struct EffortJob {
+    Effort effort;
+    uint width;
+    uint height;
+    uint copies;
 };
 
 struct SampleJob {
@@ -88,6 +110,8 @@ struct SampleJob {
     Film film;
     LightPool pool;
     LightTiles tiles;
+    Effort direct_effort;
+    Effort effort;
     Reservoir *reservoirs; // null without reuse
     Reservoir *wide_reservoirs;
     const float *direct_noise; // or null
@@ -109,6 +133,8 @@ struct FilmJob {
     const Scene *scene;
     Windows windows;
     Film film;
+    LightPool pool; // for scattered light; it may have no vertices
+    Effort effort;
     uint is_velocity;
     uint key;
     uint first_path;

@@ -139,11 +139,24 @@ struct VelocityBlock {
     float z[16];
 };
 
+// What the rating of a slice reads of ROW_WIDTH light vertices; see bidirectional/slices.h.
+struct SliceRow {
+    float x[8];
+    float y[8];
+    float z[8];
+    float normal_x[8];
+    float normal_y[8];
+    float normal_z[8];
+    float power[8];
+    float mis[8]; // Σ_light, per unit of the geometry term
+};
+
 struct LightPool {
     LightVertex *vertices;
     LightVertexOrigin *origins;
     LightBlock *blocks;
     VelocityBlock *velocities;
+    SliceRow *rows; // null unless vertices search whole slices
     uint block_count;
     uint paths_per_block;
     uint max_depth;
@@ -151,13 +164,15 @@ struct LightPool {
     uint feeds_reservoirs;
     uint shows_caustics; // they may then be one deeper than `max_depth`
     // Light vertices tested at the first vertex of a camera path that can connect, and at its others: 1 or a
-    // multiple of LIGHT_BLOCK.
+    // multiple of LIGHT_BLOCK. With slices, a later vertex tests more than MIS counts.
     uint tested_first;
     uint tested_later;
     uint connections; // from that first vertex
     // The chances that a path goes on from a diffuse vertex.
     float camera_survival;
     float light_survival;
+    float least_survival; // of a camera path after a slice
+    float lit_area;       // see integrator/medium_connection.h
 };
 
 // See bidirectional/tiles.h.
@@ -166,6 +181,12 @@ struct LightTile {
     Vec3 normal;
     float value;
     float reach;
+    // Of the pixels' points within that: their mean offset and mean normal, and the offsets' covariance,
+    // whose `mixed` terms are yz, zx and xy.
+    Vec3 offset;
+    Vec3 mean_normal;
+    Vec3 variances;
+    Vec3 mixed;
 };
 
 struct TileEntry {

@@ -77,6 +77,7 @@ struct Placement {
 struct Embree {
     const void *intersect;
     const void *occluded;
+    const void *occluded_packet; // null where a packet is no quicker
     const void *merged;
     const void *instanced;
 };

@@ -7,6 +7,7 @@ import pytest
 from scenes import (
     CUBE,
     GLASS,
+    MIRROR,
     OPEN_GATE,
     SHEET,
     assert_unbiased,
@@ -223,7 +224,7 @@ def misty_box():
 
 @pytest.fixture(scope="module")
 def misty_reference():
-    return runs(misty_box(), Sensor(center_m=6.0, width_m=0.5), 8, 100, samples=1024, method="path", init="direct")
+    return runs(misty_box(), Sensor(center_m=6.0, width_m=0.5), 10, 100, samples=1024, method="path", init="direct")
 
 
 @pytest.mark.parametrize(
@@ -238,7 +239,37 @@ def misty_reference():
 )
 def test_every_method_dims_its_paths_alike(misty_reference, method, init):
     assert_unbiased(
-        runs(misty_box(), Sensor(center_m=6.0, width_m=0.5), samples=256, method=method, init=init),
+        runs(misty_box(), Sensor(center_m=6.0, width_m=0.5), 12, samples=256, method=method, init=init),
         misty_reference,
         0.01,
     )
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [Sensor(center_m=(6.0, 6.6), width_m=0.1), Sensor(center_m=7.0, width_m=8.0)],
+    ids=["narrow gates", "wide gate"],
+)
+@pytest.mark.slow
+def test_scattered_light_is_the_same_by_light_vertices_over_gloss_and_mirrors(sensor):
+    """In a mist so thick that nearly all light is scattered."""
+    furniture = block(material("principled", 0.6, roughness=0.4)), block(MIRROR, (0.6, 0.3, -0.6), 0.3)
+    scene = box_scene(*furniture, filled(forward(0.7, 0.5, 0.05), placed(linear=4.0)), size=12)
+    options = {
+        "fog_visibility_m": 6.0,
+        "max_bounces": 5,
+        "caustics": False,
+        "steady_share": 1e-3 if sensor.width_m < 1 else 1.0,
+    }
+    reference = runs(scene, sensor, 16, 100, method="path", init="direct", samples=512, **options)
+    assert_unbiased(runs(scene, sensor, 12, samples=128, **options), reference, 0.02)
+
+
+def test_rays_that_are_aimed_to_land_in_a_gate_bring_the_light_of_its_bin():
+    """Bins never aim. The wall is tilted, and its direct light arrives before the gate."""
+    scene = wall_scene(2.0, pose=placed(linear=20 * np.array([[1, 0, 0], [0, 0.8, -0.6], [0, 0.6, 0.8]])), size=6)
+    options = {"fog_visibility_m": 8.0, "max_bounces": 2, "method": "path", "init": "direct", "steady_share": 1e-3}
+    by_bin = runs(scene, bins(4.1, 0.02, 1), 16, 100, samples=2048, **options)
+    by_gate = runs(scene, Sensor(center_m=4.11, width_m=0.02), 16, samples=256, **options)
+    assert_unbiased(by_gate, by_bin, 0.03)
+    assert 256 * by_gate.var(axis=0).mean() < 2048 * by_bin.var(axis=0).mean() / 2

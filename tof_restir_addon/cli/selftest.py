@@ -25,6 +25,10 @@ CASES = {
     "gate, ellipsoidal": (_GATE, Settings(method="restir", init="ellipsoidal")),
     "gate, shrink": (_GATE, Settings(method="restir", init="shrink")),
     "gate, bidirectional": (replace(_GATE, resolution=(96, 96)), Settings(method="path", init="bidirectional")),
+    "raw frames": (
+        Sensor(measurement="cw", frequencies_mhz=(20.0, 100.0), phases=3, source="flood", resolution=(16, 16)),
+        Settings(max_bounces=3),
+    ),
     "laser histogram": (
         Sensor(measurement="transient", start_m=8.0, bin_width_m=0.5, bins=8, source="laser", offset_m=(0.1, 0.6, 0.0)),
         Settings(method="restir", temporal="on", bin_reuse=True),

@@ -22,10 +22,12 @@ _FORMAT_UINT3, _FORMAT_FLOAT3, _FORMAT_3X4_ROW_MAJOR = 0x5003, 0x9003, 0x9134
 _SCENE_DYNAMIC, _SCENE_ROBUST = 1, 4
 _QUALITY_LOW, _QUALITY_REFIT = 0, 3
 _ERROR_OUT_OF_MEMORY = 4
+_PROPERTY_NATIVE_RAY8 = 33
 
 _SIGNATURES = {
     "rtcNewDevice": (c_void_p, [ctypes.c_char_p]),
     "rtcGetDeviceError": (c_uint, [c_void_p]),
+    "rtcGetDeviceProperty": (ctypes.c_ssize_t, [c_void_p, c_uint]),
     "rtcNewScene": (c_void_p, [c_void_p]),
     "rtcSetSceneFlags": (None, [c_void_p, c_uint]),
     "rtcSetSceneBuildQuality": (None, [c_void_p, c_uint]),
@@ -65,6 +67,10 @@ class Embree:
         self.device = library.rtcNewDevice(None)
         self.intersect = ctypes.cast(library.rtcIntersect1, c_void_p).value
         self.occluded = ctypes.cast(library.rtcOccluded1, c_void_p).value
+        #: None in a build without packets.
+        self.occluded_packet = None
+        if self.device and library.rtcGetDeviceProperty(self.device, _PROPERTY_NATIVE_RAY8):
+            self.occluded_packet = ctypes.cast(library.rtcOccluded8, c_void_p).value
 
     def check(self) -> None:
         code = self.api.rtcGetDeviceError(self.device)

@@ -4,7 +4,9 @@ import math
 from dataclasses import replace
 
 from ...devices.layout import constant
+from ...sensor.windows import Windows
 from ..settings import Settings
+from ..upload.device_scene import DeviceScene
 from . import thresholds
 from .plan import Plan, PoolPlan
 from .traits import Traits, expected_paths
@@ -31,6 +33,8 @@ def vpl_pool(tests: int, step_paths: float, are_culled: bool = False) -> PoolPla
 
 def bidirectional_pool(settings: Settings, traits: Traits, step_paths: float, shows_caustics: bool) -> PoolPlan:
     """All vertices of light paths."""
+    if not (traits.wants_culling or settings.source_bounces):
+        return _sliced_pool(settings, traits, step_paths, shows_caustics)
     culls, first = traits.wants_culling, _first_tests(settings, traits)
     later = _tests(traits.span, thresholds.LATER_PASSING, thresholds.MOST_LATER_TESTS) if culls else _block()
     per_root = thresholds.CAUSTIC_POOL_PER_ROOT if shows_caustics else thresholds.POOL_PER_ROOT
@@ -44,10 +48,33 @@ def bidirectional_pool(settings: Settings, traits: Traits, step_paths: float, sh
         light_survival=1.0 if culls else thresholds.LIGHT_SURVIVAL,
         are_culled=culls and first > 1,
     )
-    if traits.is_covered and traits.gate_span == 1 and not (traits.is_shiny or settings.source_bounces):
-        tests = min(max(first, _whole_blocks(thresholds.COVERED_TESTS)), pool.count)
-        pool = replace(pool, first=tests, connections=thresholds.COVERED_CONNECTIONS)
     return _with_tiles(pool, traits)
+
+
+def _sliced_pool(settings: Settings, traits: Traits, step_paths: float, shows_caustics: bool) -> PoolPlan:
+    """MIS counts a later vertex's slice as one light vertex, which leaves nearly all light to the first vertex."""
+    size = constant("LONGEST_SLICE")
+    per_root = thresholds.CAUSTIC_POOL_PER_ROOT if shows_caustics else thresholds.SLICED_POOL_PER_ROOT
+    return PoolPlan(
+        count=math.ceil(_size(per_root * math.sqrt(step_paths), size, shows_caustics) / size) * size,
+        first=size,
+        connections=thresholds.SLICED_BIN_CONNECTIONS if traits.windows.is_row else thresholds.SLICED_CONNECTIONS,
+        depth=max(settings.max_bounces - 1, 1),
+        light_survival=thresholds.LIGHT_SURVIVAL,
+        is_sliced=True,
+        least_survival=thresholds.SHINY_LEAST_SURVIVAL if traits.is_shiny else thresholds.LEAST_SURVIVAL,
+    )
+
+
+def media_pool(plan: Plan, device_scene: DeviceScene, windows: Windows) -> PoolPlan | None:
+    """For the light that media scatter, or None if that is path traced alone."""
+    if not (plan.init == "bidirectional" and plan.pool and device_scene.media.scatters) or windows.is_velocity:
+        return None
+    if not len(device_scene.emitters) or plan.pool.first == 1 or plan.pool.depth == 1:
+        return None
+    first = min(plan.pool.first, thresholds.MOST_MEDIUM_TESTS)
+    connections = min(plan.pool.connections, thresholds.MOST_MEDIUM_CONNECTIONS)
+    return replace(plan.pool, first=first, connections=connections, tile_px=0)
 
 
 def steady_pool(plan: Plan, settings: Settings, pixels: int) -> PoolPlan | None:

@@ -26,6 +26,10 @@ class PoolPlan:
     tile_reach_m: float = 0.0
     #: Whether a vertex takes only light vertices that some window wants. Steady then needs paths of its own.
     are_culled: bool = False
+    #: Whether each vertex rates a whole slice of it, of up to `first` light vertices.
+    is_sliced: bool = False
+    #: The least chance that a camera path goes on after that.
+    least_survival: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,16 @@ class Plan:
         """For each reservoir."""
         merges = self.temporal + (self.init == "shrink") + self.bin_reuse
         return 2 * merges + self.spatial_rounds * self.neighbors
+
+    @property
+    def efforts(self) -> tuple[str, ...]:
+        """The members of the kernels' SampleJob by which noisy pixels get more paths.
+
+        Squared light is a measure of direct light's noise only in windows that miss most of it.
+        """
+        if self.init != "bidirectional" or self.needs_reservoirs:
+            return ()
+        return ("effort", "direct_effort") if self.pool and self.pool.are_culled else ("effort",)
 
     @property
     def needs_reservoirs(self) -> bool:

@@ -78,14 +78,11 @@ TILE_SIDES_PX: Annotated[dict[int, int], "gate"] = {2048: 32, 640: 16, 192: 8, 9
 TILE_REACH: Annotated[float, "gate"] = 0.05
 #: Shadow rays from a first vertex, which share the cost of its search: this many for each gate, up to a limit.
 CONNECTIONS_PER_GATE: Annotated[int, "gate"] = 4
-MOST_CONNECTIONS: Annotated[int, "histogram"] = 12
-#: Behind a cover glass a camera path is dearer, so one that serves bins or raw frames searches and connects more.
-COVERED_TESTS: Annotated[int, "covered histogram"] = 256
-COVERED_CONNECTIONS: Annotated[int, "covered histogram"] = 20
+MOST_CONNECTIONS: Annotated[int, "few bins"] = 12
 #: In a shiny view, and half as many for gates that cull.
 SHINY_CONNECTIONS: Annotated[int, "shiny gate"] = 4
 #: Connections serve diffuse surfaces well, so paths from either side may end early.
-CAMERA_SURVIVAL: Annotated[float, "histogram"] = 0.7
+CAMERA_SURVIVAL: Annotated[float, "gate"] = 0.7
 LIGHT_SURVIVAL: Annotated[float, "histogram"] = 0.8
 #: All pixels share the pool's noise, but its rays must stay a small part of a step's. So a bidirectional pool has this
 #: many vertices for each root of the step's paths.
@@ -97,6 +94,23 @@ PATHS_PER_LIGHT_VERTEX: Annotated[int, "gate by virtual point lights"] = 8
 #: A smaller pool shows as blotches, and a larger one leaves the cache. With caustics it may be twice as large.
 SMALLEST_POOL: Annotated[int, "tiny histogram"] = 1 << 11
 LARGEST_POOL: Annotated[int, "large histogram"] = 1 << 17
+
+# Slices, for windows that cull nothing
+
+#: A first vertex's shadow rays. Each serves all raw frames and wide gates, but only one bin.
+SLICED_CONNECTIONS: Annotated[int, "raw frames"] = 16
+SLICED_BIN_CONNECTIONS: Annotated[int, "histogram"] = 24
+#: A slice leaves the camera's path little light, but for that which has spread in water or in glass that is not closed.
+LEAST_SURVIVAL: Annotated[float, "raw frames"] = 0.15
+SHINY_LEAST_SURVIVAL: Annotated[float, "shiny histogram"] = 0.8
+#: In place of POOL_PER_ROOT, since neighbouring pixels would soon rate the same slices.
+SLICED_POOL_PER_ROOT: Annotated[int, "raw frames"] = 256
+
+# Light that media scatter
+
+#: It has more paths than the surfaces' light, and several vertices on each that search.
+MOST_MEDIUM_TESTS: Annotated[int, "gate in fog"] = 512
+MOST_MEDIUM_CONNECTIONS: Annotated[int, "histogram in fog"] = 8
 
 # Reuse
 

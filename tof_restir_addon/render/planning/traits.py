@@ -30,8 +30,6 @@ class Traits:
     has_caustics: bool
     #: Whether the camera is in water or glass, where light vertices and ellipsoids do not serve.
     is_submerged: bool
-    #: Whether all of the view lies behind glass.
-    is_covered: bool
     has_extended_emitters: bool
     pixels: int
     shorter_side_px: int
@@ -113,7 +111,6 @@ def traits_of(settings: Settings, device_scene: DeviceScene, windows: Windows) -
         is_shiny=_sees_shiny(device_scene),
         has_caustics=device_scene.may_show_caustics,
         is_submerged=device_scene.is_submerged,
-        is_covered=device_scene.gbuffer.is_covered,
         has_extended_emitters=device_scene.has_extended_emitters,
         pixels=device_scene.pixels,
         shorter_side_px=min(device_scene.truth.shape),

@@ -15,6 +15,8 @@ _TRIAL_BLOCKS, _TRIAL_PATHS = 32, 8
 _MOST_PATHS_PER_BLOCK = 64
 # Launches are sliced by their work in paths. A path costs about as much as this many tests of a distance.
 _TESTS_PER_PATH = 500
+# Roughly the area that light paths spread over, in squares of the size of what the camera sees.
+_LIT_AREA = 3.0
 
 
 def _scratch(context: FrameContext, use: str, struct: str, count: int) -> Buffer:
@@ -23,11 +25,17 @@ def _scratch(context: FrameContext, use: str, struct: str, count: int) -> Buffer
 
 class Pool:
     def __init__(self, context: FrameContext, use: str, plan: PoolPlan, latest: float = math.inf) -> None:
-        """It holds no light vertex through which every path is longer than `latest`. `use` is "windows" or "steady"."""
+        """It holds no light vertex through which every path is longer than `latest`.
+
+        `use` is "windows", "steady", or "media" for the light that those scatter.
+        """
         block = constant("LIGHT_BLOCK")
         self._context, self._latest = context, latest
         self._needs_trial = plan.first > 1 and (plan.depth > 1 or latest < math.inf)
         blocks, feeds_reservoirs = plan.count // block, use == "windows" and context.plan.needs_reservoirs
+        # Light paths through media keep to the surfaces that a reservoir can hold.
+        feeds_reservoirs |= use == "media"
+        self._kernel = f"pool_{use if use == 'media' else context.windows.constraint}"
         shows_caustics = plan.depth > 1 and not feeds_reservoirs and context.device_scene.may_show_caustics
         self._caustics: dict[str, Any] = {}
         if shows_caustics:
@@ -39,6 +47,7 @@ class Pool:
             "origins": _scratch(context, use, "LightVertexOrigin", plan.count),
             "blocks": _scratch(context, use, "LightBlock", blocks),
             "velocities": _scratch(context, use, "VelocityBlock", blocks) if context.windows.is_velocity else None,
+            "rows": _scratch(context, use, "SliceRow", plan.count // constant("ROW_WIDTH")) if plan.is_sliced else None,
             "block_count": blocks,
             "paths_per_block": block if plan.depth == 1 else block // 2,
             "max_depth": plan.depth,
@@ -50,6 +59,8 @@ class Pool:
             "tested_later": plan.later,
             "camera_survival": plan.camera_survival,
             "light_survival": plan.light_survival,
+            "least_survival": plan.least_survival,
+            "lit_area": _LIT_AREA * context.device_scene.gbuffer.size_m**2,
         }
 
     def refill(self) -> None:
@@ -57,6 +68,9 @@ class Pool:
             self._needs_trial = False
             self.members["paths_per_block"] = self._paths_that_fill_a_block()
         self._trace(self.members)
+        if self.members["rows"]:
+            count = self.members["block_count"] * constant("LIGHT_BLOCK")
+            self._context.launcher.run_whole("slices", "PoolJob", count, pool=self.members)
 
     def splat_caustics(self, film: dict[str, Any], windows: dict[str, Any], paths: int) -> None:
         """It must follow every launch of camera paths, whose weights count on it."""
@@ -78,7 +92,7 @@ class Pool:
     def _trace(self, pool: dict[str, Any], found: Buffer | None = None) -> None:
         context, team = self._context, constant("TEAM_SIZE")
         context.launcher.run(
-            f"pool_{context.windows.constraint}",
+            self._kernel,
             "PoolJob",
             pool["block_count"] * team,
             pool["paths_per_block"] / team,

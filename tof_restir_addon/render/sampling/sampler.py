@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ..planning.light_pool import steady_pool
+from ...devices.layout import structs
+from ..planning.light_pool import media_pool, steady_pool
 from ..upload.windows import upload_windows
 from .context import FrameContext
+from .effort import Effort
 from .film import Accumulator, column_sums
 from .film_paths import FilmPaths
 from .pool import Pool, Tiles
@@ -22,6 +24,11 @@ _KDE_FIRST_RADIUS, _KDE_ALPHA = 4.0, 0.8
 # At most this many extra paths go to direct light. A path that serves bins costs several times as much as a
 # gate's, and a bidirectional one twice as much again. Behind glass direct light is dearer, and bins get fewer.
 _DIRECT_PATHS_PER_PATH = {"gates": 0.2, "bins": 1.2}
+# Slices make a path dearer still, and leave so little other noise that edges and textures count too.
+_SLICED_DIRECT_PATHS_PER_PATH = {"gates": 0.9, "bins": 2.5}
+# Repeats at the mean noise, and at most. Those of whole paths share their step's light vertices, so only pixels
+# far above the mean gain by them. Those of direct light are cheap.
+_EFFORTS = {"effort": (0.5, 32), "direct_effort": (1.0, 256)}
 
 
 def kde_radius(sample: float) -> float:
@@ -61,18 +68,19 @@ class Sampler:
         if workspace:
             self.reuse = Reuse(context, workspace, history)
             self._reused = Accumulator(launcher, (len(windows), *image))
-        self._pool, self._steady_pool = self._pools()
+        self._pool, self._steady_pool, self._media_pool = self._pools()
         self._tiles = Tiles(context, plan.pool) if plan.pool and plan.pool.tile_px else None
         self._direct: dict[str, Any] | None = None
-        self._film_paths, self._steady_film_paths = FilmPaths(context), FilmPaths(context)
+        self._efforts = {name: Effort(context, *_EFFORTS[name]) for name in plan.efforts}
+        self._film_paths, self._steady_film_paths = FilmPaths(context, True, self._media_pool), FilmPaths(context)
         # A laser that lands nowhere may still light a medium.
         self._has_emitters = len(device_scene.emitters) > 0
         self._has_light = self._has_emitters or len(device_scene.sources.beams) > 0
 
     def start_step(self) -> None:
         if self._has_emitters:
-            if self._pool:
-                self._pool.refill()
+            for pool in filter(None, (self._pool, self._media_pool)):
+                pool.refill()
             if self._pool and self._tiles:
                 self._tiles.refill(self._pool)
             if self._direct is None:
@@ -123,27 +131,38 @@ class Sampler:
             windows += self._reused.mean(final)
         return windows, self._steady.mean(final)
 
-    def _pools(self) -> tuple[Pool | None, Pool | None]:
-        """The windows' and Steady's. Unless they are one, the windows' has no light vertex that is late."""
-        plan = self._plan
+    def _pools(self) -> tuple[Pool | None, Pool | None, Pool | None]:
+        """The windows', Steady's and the media's. Unless the first two are one, only Steady's has late light."""
+        context, plan = self._context, self._plan
         if not plan.pool:
-            return None, None
-        if not (steady := steady_pool(plan, self._settings, self._device_scene.pixels)):
-            return (Pool(self._context, "windows", plan.pool),) * 2
-        reaches_farther = plan.init == "shrink" or self._settings.kde
-        latest = np.inf if self._windows.is_velocity or reaches_farther else self._windows.end * 1.00001
-        return Pool(self._context, "windows", plan.pool, latest), Pool(self._context, "steady", steady)
+            return None, None, None
+        steady = steady_pool(plan, self._settings, self._device_scene.pixels)
+        reaches_farther = plan.init == "shrink" or self._settings.kde or self._windows.is_velocity
+        latest = self._windows.end * 1.00001 if steady and not reaches_farther else np.inf
+        own, media = Pool(context, "windows", plan.pool, latest), media_pool(plan, self._device_scene, self._windows)
+        return (
+            own,
+            Pool(context, "steady", steady) if steady else own,
+            Pool(context, "media", media, latest) if media else None,
+        )
 
     def _share_out_direct_paths(self) -> dict[str, Any]:
         if self._settings.indirect_only or self._device_scene.scan:
             return {}
         device_scene = self._device_scene
         noise = self._launcher.scratch("direct noise", 4 * device_scene.pixels)
-        self._launcher.run(
-            f"noise_{self._windows.constraint}", "NoiseJob", device_scene.pixels, view=self._context.view, noise=noise
-        )
+        job = {"view": self._context.view, "noise": noise}
+        is_sliced = bool(self._plan.pool and self._plan.pool.is_sliced)
+        if is_sliced:
+            job["guesses"] = self._launcher.scratch(
+                "direct guesses", structs()["DirectGuess"].itemsize * device_scene.pixels
+            )
+        self._launcher.run(f"noise_{self._windows.constraint}", "NoiseJob", device_scene.pixels, **job)
+        if is_sliced:
+            self._launcher.run("direct_contrast", "NoiseJob", device_scene.pixels, **job)
         mean = float(column_sums(self._launcher, noise, device_scene.truth.shape[0]).sum()) / device_scene.pixels
-        budget = _DIRECT_PATHS_PER_PATH["bins" if self._windows.is_row else "gates"]
+        budgets = _SLICED_DIRECT_PATHS_PER_PATH if is_sliced else _DIRECT_PATHS_PER_PATH
+        budget = budgets["bins" if self._windows.is_row else "gates"]
         budget *= 2 if self._plan.init == "bidirectional" else 1
         budget /= 2 if self._windows.is_row and device_scene.gbuffer.is_covered else 1
         return {"direct_noise": noise, "direct_gain": budget / mean} if mean > 1e-30 else {}
@@ -169,6 +188,9 @@ class Sampler:
         if self._tiles:
             members["tiles"] = self._tiles.members
         members |= self._direct or {}
+        for name, effort in self._efforts.items():
+            effort.update(self.paths)
+            members[name] = effort.members
         if reuse:
             members |= {
                 "reservoirs": reuse.fresh.buffer,
@@ -213,7 +235,7 @@ class Sampler:
         self._run(
             "sample_ellipsoidal" if uses_ellipsoids else f"sample_{self._windows.constraint}",
             "SampleJob",
-            items * (copies if "direct_noise" in members else min(copies, paths)),
+            items * (copies if members.keys() & {"direct_noise", "direct_effort"} else min(copies, paths)),
             math.ceil(paths / copies),
             items_per_copy=items,
             film=self._context.parts.tapped("direct", film),

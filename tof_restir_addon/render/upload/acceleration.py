@@ -200,6 +200,7 @@ class AccelerationBuilder:
         return {
             "intersect": embree.intersect,
             "occluded": embree.occluded,
+            "occluded_packet": embree.occluded_packet,
             "merged": merged.group.embree if merged else None,
             "instanced": EmbreeInstances(embree, meshes, to_world) if meshes else None,
         }
