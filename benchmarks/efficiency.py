@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import room
 from harness import (
     STAIRCASE_GATE,
     Case,
@@ -24,6 +26,7 @@ from tof_restir import Settings
 from tof_restir.tof_restir_addon.render.monitor import Monitor
 
 _BASELINE_SAMPLES = 32
+_FIREFLY_SETS, _FIREFLY_RUNS = 8, 4
 
 
 def _mitransient(case: Case) -> Mitransient:
@@ -72,6 +75,12 @@ def against_mitransient(large: LargeScenes) -> str:
             0.25,
         ),
     }
+    in_room = {
+        "A room's raw frames, 256 x 192 x 9": room.CONTINUOUS_WAVE,
+        "A room's histogram, 256 x 192 x 64": room.HISTOGRAM,
+        "A laser's gate in a room, 256 x 192": room.LASER_GATE,
+    }
+    cases |= {name: (Case([room.furnished_room()], sensor, (256, 192), 6), 2.0) for name, sensor in in_room.items()}
     if large.staircase:
         cases["`staircase_grey-gated`, 180 x 320"] = (
             Case(export_frames(large.staircase), STAIRCASE_GATE, (180, 320), 6),
@@ -95,6 +104,18 @@ def against_mitransient(large: LargeScenes) -> str:
         )
     header = ("case", "by pixel", "by 8 x 8 pixels", "MSE", "MAPE", "s", "its MSE", "its MAPE", "its s")
     return table(header, rows) + "\n" + _memory_table(cornell("cornell_point-transient", 256))
+
+
+def fireflies(large: LargeScenes) -> str:
+    """The share of the variance in the worst 0.1% of pixels, on the textured staircase with a gate of 0.05 m."""
+    if not large.textured:
+        return "It needs the textured staircase."
+    case, shares = Case(export_frames(large.textured), STAIRCASE_GATE, (180, 320)), []
+    for first in range(0, _FIREFLY_SETS * _FIREFLY_RUNS, _FIREFLY_RUNS):
+        renders = [case.render(samples=16, seed=seed).planes for seed in range(first, first + _FIREFLY_RUNS)]
+        variance = np.sort(np.var(renders, axis=0).ravel())
+        shares.append(f"{variance[-len(variance) // 1000 :].sum() / variance.sum():.0%}")
+    return table(("sets of four renders of 16 samples",), [(", ".join(shares),)])
 
 
 def methods(large: LargeScenes) -> str:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from efficiency import baseline
 from harness import Case, LargeScenes, cornell, table
+from room import CONTINUOUS_WAVE, FLOOD
 
-from tof_restir import Sensor
 from tof_restir.tof_restir_addon.scene.assembly import (
     Part,
     assemble,
@@ -20,12 +20,11 @@ from tof_restir.tof_restir_addon.scene.materials import Closure, Input, Material
 from tof_restir.tof_restir_addon.scene.model import Scene
 
 _SECONDS, _RUNS = 1.0, 6
-_FLOOD = Sensor(source="flood", offset_m=(0.02, 0.0, 0.0))
 _SENSORS = {
-    "continuous wave": replace(_FLOOD, measurement="cw", frequencies_mhz=(16.0, 80.0, 120.0), phases=3),
-    "histogram": replace(_FLOOD, measurement="transient", start_m=3.0, bin_width_m=0.2, bins=64),
-    "gate of 0.5 m": replace(_FLOOD, center_m=(8.0,), width_m=0.5),
-    "gate of 0.02 m": replace(_FLOOD, center_m=(8.0,), width_m=0.02),
+    "continuous wave": CONTINUOUS_WAVE,
+    "histogram": replace(FLOOD, measurement="transient", start_m=3.0, bin_width_m=0.2, bins=64),
+    "gate of 0.5 m": replace(FLOOD, center_m=(8.0,), width_m=0.5),
+    "gate of 0.02 m": replace(FLOOD, center_m=(8.0,), width_m=0.02),
 }
 
 

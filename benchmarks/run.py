@@ -23,6 +23,7 @@ PARTS = {
     for part in (
         *(
             efficiency.against_mitransient,
+            efficiency.fireflies,
             efficiency.methods,
             temporal.history,
             efficiency.animations,
