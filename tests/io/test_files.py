@@ -132,6 +132,9 @@ def sensors(draw):
 @settings(derandomize=True, max_examples=80, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(sensor=sensors())
 def test_random_sensors_survive_toml_and_blenders_properties(scene, tmp_path, sensor):
+    # A preset's relative paths are read from its folder, so only whole ones come back as they were.
+    files = [name for name, item in SENSOR_SETTINGS.items() if item.is_file and getattr(sensor, name)]
+    sensor = replace(sensor, **{name: str(tmp_path / getattr(sensor, name)) for name in files})
     save_sensor(sensor, tmp_path / "random.toml")
     camera = add_camera().data
     apply_sensor(camera, load_sensor(tmp_path / "random.toml"))
