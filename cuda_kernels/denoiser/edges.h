@@ -128,7 +128,7 @@ DEVICE void add_direct_light(Collector &collector, CameraPath &path)
     }
 }
 
-// The film gets the sum over the edge's rays. Whatever a collector holds back must reach it before the end.
+// The film gets the sum over the edge's rays.
 template <class Constraint>
 DEVICE void sample_edge(const EdgeJob &job, uint item)
 {
@@ -151,5 +151,6 @@ DEVICE void sample_edge(const EdgeJob &job, uint item)
         add_direct_light<Constraint>(collector, path);
         borrow(job.layer, job.edges[item].pixel, guide, loans);
     }
+    collector.empty_batches();
     add_borrowed(job, item, loans);
 }

@@ -219,9 +219,7 @@ GPU_CALL void finish_pixel(Collector &collector, const CameraPath &path)
 {
     const SampleJob &job = collector.job;
     const FilmSite site = {collector.pixel, collector.copy};
-    for (uint is_direct = 0; is_direct < 2; ++is_direct)
-        if (collector.batches[is_direct].count)
-            deposit_batch(job.film, job.windows, site, is_direct, collector.batches[is_direct]);
+    collector.empty_batches();
     deposit_steady(job.film, site, collector.steady);
     record_noise(job.direct_effort, job.film, site, path.factor, collector.squares[0]);
     record_noise(job.effort, job.film, site, path.repeats, collector.squares[1]);

@@ -55,6 +55,14 @@ struct Collector {
         add_to_batch(job.film, job.windows, {pixel, copy}, value, radiance, is_direct, batches[is_direct]);
     }
 
+    // The film lacks their light until then.
+    METHOD void empty_batches()
+    {
+        for (uint is_direct = 0; is_direct < 2; ++is_direct)
+            if (batches[is_direct].count)
+                deposit_batch(job.film, job.windows, {pixel, copy}, is_direct, batches[is_direct]);
+    }
+
     template <class MakePath>
     METHOD void add(float value, float radiance, bool reconnects, bool is_direct, MakePath make_path)
     {
