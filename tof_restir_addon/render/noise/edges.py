@@ -10,14 +10,14 @@ from ...devices.launcher import Launcher
 from ...devices.layout import records
 
 # An edge whose step is this share of its distance, or more, gets so many rays for each root of a pixel's paths.
-_FULL_STEP, _RAYS_PER_ROOT = 0.06, 28
+_FULL_STEP, _RAYS_PER_ROOT = 0.06, 96
 # Where much of the view is edges, the mean over all pixels is held to this many. A small image may have the rays of
 # one of so many pixels.
 _BUDGET_PER_ROOT, _SMALL_IMAGE = 1.2, 1 << 13
 # Every edge gets so many for each path. Beyond the most that count, a pixel's own paths come to do as well.
 _FEWEST_RAYS_PER_PATH, _FEWEST_COUNTED_PATHS, _MOST_COUNTED_PATHS = 3, 4, 256
 # The noise of edges is judged in squares of this many pixels, and real detail has this many times its energy.
-_CELL_PX, _CAUTION = 32, 2.0
+_CELL_PX, _CAUTION = 32, 1.3
 
 
 def share_out_rays(steps: Floats, paths: int) -> Array:
