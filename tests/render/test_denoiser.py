@@ -63,7 +63,7 @@ def test_the_other_passes_keep_every_bit(scene, sensor, settings):
     ("scene", "sensor", "settings"),
     [
         pytest.param(STILL, CW, {}, id="continuous wave"),
-        pytest.param(STILL, BINS, {"indirect_only": True}, id="histogram"),
+        pytest.param(box_scene(block(), size=64), BINS, {}, id="histogram"),
         pytest.param(STILL, replace(GATE, width_m=2), {"indirect_only": True}, id="gate"),
         pytest.param(MOVING, SPECTRUM, {"indirect_only": True}, id="Doppler"),
         pytest.param(STILL, replace(CW, waveform="square", phases=4), {}, id="square waves", marks=slow),
