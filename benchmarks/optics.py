@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from efficiency import baseline
 from harness import Case, LargeScenes, cornell, table
-from room import CONTINUOUS_WAVE, FLOOD
+from room import CONTINUOUS_WAVE, FLOOD, cover_glass
 
 from tof_restir.tof_restir_addon.scene.assembly import (
     Part,
@@ -29,17 +29,11 @@ _SENSORS = {
 
 
 def _room(covered: bool) -> Scene:
-    """With a pane of 1 mm, 5 mm before the camera."""
     cube, pose = quads(cube_faces()), looking_at((0.3, -1.7, 0.1), (0, 1, -0.3))
-    grey, glass = (
-        Material((Closure(color=Input(0.6)),)),
-        Material((Closure("glass", Input(1.0), roughness=Input(0.0)),)),
-    )
+    grey = Material((Closure(color=Input(0.6)),))
     boxes = [((0, -1, 0), (1.6, 3, 1.2)), ((-0.5, 0.6, -0.7), (0.35, 0.35, 0.5)), ((0.7, 0, -0.9), (0.3, 0.3, 0.3))]
-    pane = np.array([[0.05, 0, 0, 0], [0, 0.05, 0, 0], [0, 0, 0.0005, -0.005], [0, 0, 0, 1]])
     parts = [Part(cube, grey, placed(*box)) for box in boxes]
-    parts += [Part(cube, glass, replace(pose, to_world=pose.to_world @ pane))] * covered
-    return assemble(parts, perspective(pose, (1, 1), 60))
+    return assemble(parts + [cover_glass(pose)] * covered, perspective(pose, (1, 1), 60))
 
 
 def room_case(sensor: str, covered: bool) -> Case:

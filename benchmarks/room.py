@@ -20,7 +20,7 @@ from tof_restir.tof_restir_addon.scene.assembly import (
     quads,
 )
 from tof_restir.tof_restir_addon.scene.materials import Closure, Input, Material
-from tof_restir.tof_restir_addon.scene.model import Scene
+from tof_restir.tof_restir_addon.scene.model import Pose, Scene
 
 FLOOD = Sensor(source="flood", offset_m=(0.02, 0.0, 0.0))
 CONTINUOUS_WAVE = replace(FLOOD, measurement="cw", frequencies_mhz=(16.0, 80.0, 120.0), phases=3)
@@ -79,6 +79,13 @@ def _plant(random: np.random.Generator) -> Iterator[Part]:
     yield _box((1.85, 2.35, 0), (2.15, 2.65, 0.4), _matte(0.5))
     for offset in random.normal(0, (0.15, 0.15, 0.3), (14, 3)):
         yield Part(_BALL, _matte(0.45), placed(np.add((2.0, 2.5, 1.1), offset), np.diag(random.uniform(0.03, 0.16, 3))))
+
+
+def cover_glass(camera: Pose) -> Part:
+    """A pane of 1 mm, 5 mm before the camera and its source."""
+    pane = np.array([[0.05, 0, 0, 0], [0, 0.05, 0, 0], [0, 0, 0.0005, -0.005], [0, 0, 0, 1]])
+    glass = Material((Closure("glass", Input(1.0), roughness=Input(0.0)),))
+    return Part(_CUBE, glass, replace(camera, to_world=camera.to_world @ pane))
 
 
 @cache

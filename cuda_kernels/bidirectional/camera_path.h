@@ -20,9 +20,10 @@ struct CameraPath {
     float emitter_chance;
     uint emitters_left; // a bit for each sure one
     bool has_picked;
-    uint forks;       // a bit for each depth at which a reflected path has yet to be traced
-    uint refractions; // a bit for each vertex
-    bool has_spread;  // some earlier vertex spreads light
+    uint forks;         // a bit for each depth at which a reflected path has yet to be traced
+    uint boosted_forks; // those of them that were drawn more often
+    uint refractions;   // a bit for each vertex
+    bool has_spread;    // some earlier vertex spreads light
     // Whether it takes the emitter's light at its first vertex that spreads light, and whether it goes on
     // from there.
     bool lights_first, goes_on;

@@ -27,7 +27,7 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
     constexpr uint MOST_EMITTERS = 8;
     const Scene &scene = *job.view.scene;
     const Camera &camera = scene.camera;
-    job.noise[pixel] = 0.0f;
+    job.noise[pixel] = 0.0f, job.slopes[pixel] = {};
     if (job.guesses) job.guesses[pixel] = {};
     if (!is_hit(job.view.truth[pixel].hit)) return;
     const Point eye = camera_ray(camera, pixel, {0.5f, 0.5f}).start;
@@ -65,7 +65,8 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
                                              emitter_point(emitter), camera.index);
         };
         const float value = value_at(vertex.point);
-        const float spread = fmaxf(fabsf(value_at(corners[0]) - value), fabsf(value_at(corners[1]) - value));
+        const float left = value_at(corners[0]) - value, right = value_at(corners[1]) - value;
+        const float spread = fmaxf(fabsf(left), fabsf(right));
         const float chance =
             spread > 0.0f ? chance_to_differ(job.view.windows, value - spread, value + spread) : 0.0f;
         if (!(chance > 0.0f || job.guesses)) continue;
@@ -77,6 +78,7 @@ DEVICE void estimate_direct_noise(const NoiseJob &job, uint pixel)
             direct_light(scene, vertex, emitter, emitter_segment<Constraint>(vertex, emitter, 1.0f)).radiance;
         if (job.guesses && radiance > 0.0f && !emitter.is_covered)
             radiance *= transmittance(scene, vertex.point, emitter_point(emitter));
+        if (chance * square(radiance) > variance) job.slopes[pixel] = {right - left, -left - right};
         variance += chance * square(radiance);
         if (!job.guesses || !is_positive_finite(radiance)) continue;
         job.guesses[pixel].radiance += radiance;
@@ -115,4 +117,21 @@ DEVICE uint direct_factor(const SampleJob &job, uint pixel)
 {
     return job.direct_noise ? uint(clamp(job.direct_gain * job.direct_noise[pixel], 1.0f, MAX_DIRECT_FACTOR))
                             : 1;
+}
+
+// Where in the pixel such a path starts. A window's edge is a line of equal value, so the paths step evenly
+// through the values: x + b y has a trapezoid as its density, and is drawn first.
+GPU_CALL Vec2 direct_place(const SampleJob &job, uint pixel, PathSeed seed)
+{
+    const Vec2 slope = job.direct_slopes ? job.direct_slopes[pixel] : Vec2{};
+    const float steep = fmaxf(fabsf(slope.x), fabsf(slope.y));
+    if (!is_positive_finite(steep)) return seeded_direction(seed, 0);
+    const float b = fmaxf(fminf(fabsf(slope.x), fabsf(slope.y)) / steep, 1e-3f);
+    const float u = to_unit(scramble(seed.key) + 0x9e3779b9u * seed.index), near = fminf(u, 1.0f - u);
+    const float sum = 2.0f * near < b ? sqrtf(2.0f * b * near) : near + 0.5f * b;
+    const float y = fminf(sum / b, 1.0f) * to_unit(combine(seed.key, 1) + 0x6a09e667u * seed.index);
+    Vec2 place = {sum - b * y, y};
+    if (u > 0.5f) place = Vec2{1.0f, 1.0f} - place;
+    if (fabsf(slope.y) > fabsf(slope.x)) place = {place.y, place.x};
+    return {slope.x * slope.y < 0.0f ? 1.0f - place.x : place.x, place.y};
 }

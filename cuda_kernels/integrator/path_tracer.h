@@ -34,6 +34,14 @@ DEVICE bool ends_when_late(const SampleJob &job)
     return !Constraint::is_velocity && !job.film.steady;
 }
 
+// Slices leave so little other noise that a reflection in glass is traced more often than it happens, and
+// counts that much less.
+DEVICE float fork_boost(const SampleJob &job, const CameraPath &path)
+{
+    constexpr float BOOST = 4.0f;
+    return job.pool.rows && !job.reservoirs && path.goes_on ? BOOST : 1.0f;
+}
+
 // The job's own paths come first, and then `factor` times as many for direct light alone, if that is above 1.
 template <class Constraint>
 GPU_CALL bool start_path(Collector &collector, CameraPath &path)
@@ -56,11 +64,17 @@ GPU_CALL bool start_path(Collector &collector, CameraPath &path)
     path.has_spread = collector.is_indirect = false;
     path.refractions = 0;
     path.importance = 1.0f;
+    if (path.boosted_forks >> fork & 1) path.importance /= fork_boost(job, path);
+    if (!fork) path.boosted_forks = 0;
     path.is_late = job.windows.count == 0;
     path.finder = {};
 
     Walk &walk = path.walk;
-    if (!start_walk<Constraint>(collector.scene, collector.pixel, collector.seed, walk)) return false;
+    const Vec2 within =
+        is_direct ? direct_place(job, collector.pixel, collector.seed) : seeded_direction(collector.seed, 0);
+    if (!start_walk_at<Constraint>(collector.scene, collector.pixel, within, collector.seed, walk))
+        return false;
+    walk.throughput *= path.importance;
     if (!path.goes_on) walk.throughput /= path.factor;
     path.view = walk.arrival.direction;
     path.approach = {{0.0f, 0.0f, 0.0f}, 0.0f, walk.value, walk.eta};
@@ -99,8 +113,12 @@ GPU_CALL void leave_vertex(Collector &collector, CameraPath &path)
         return;
     }
     walk.throughput /= survival;
-    if (!bsdf.spreads && walk.fork == 0 && seeded_lobe(collector.seed, walk.depth) < fork_reflectance(walk))
-        path.forks |= 1u << walk.depth;
+    if (!bsdf.spreads && walk.fork == 0) {
+        const float reflected = fork_reflectance(walk), boost = fork_boost(job, path);
+        const bool is_boosted = boost * reflected <= 1.0f;
+        if (seeded_lobe(collector.seed, walk.depth) < (is_boosted ? boost : 1.0f) * reflected)
+            path.forks |= 1u << walk.depth, path.boosted_forks |= uint(is_boosted) << walk.depth;
+    }
     const Scatter scatter = path.scatter = draw_scatter(walk, collector.seed);
     path.finder.leave(walk, scatter);
     path.has_spread |= bsdf.spreads;
@@ -211,7 +229,7 @@ GPU_CALL void start_pixel(const Collector &collector, CameraPath &path)
     const SampleJob &job = collector.job;
     path.factor = larger(direct_factor(job, collector.pixel), repeats_at(job.direct_effort, collector.pixel));
     path.repeats = repeats_at(job.effort, collector.pixel);
-    path.repeat = path.forks = 0;
+    path.repeat = path.forks = path.boosted_forks = 0;
     path.index = collector.copy;
 }
 

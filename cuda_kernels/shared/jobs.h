@@ -86,6 +86,7 @@ struct NoiseJob {
     View view;
     DirectGuess *guesses; // [pixel]; null unless edges and textures count
     float *noise;         // [pixel]
+    Vec2 *slopes;         // [pixel]: how the value changes across it, where a window's edge does; else 0
 };
 
 // See integrator/effort.h.
@@ -115,6 +116,7 @@ struct SampleJob {
     Reservoir *reservoirs; // null without reuse
     Reservoir *wide_reservoirs;
     const float *direct_noise; // or null
+    const Vec2 *direct_slopes;
     float direct_gain;
     uint items_per_copy; // the pixels, with those of tiles beyond the image's edge
     uint key;

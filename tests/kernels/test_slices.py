@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import GLASS, MIRROR, assert_unbiased, bins, block, box_scene, material, render, runs, wall_scene
+from scenes import GLASS, MIRROR, assert_unbiased, bins, block, box_scene, material, render, runs, turn, wall_scene
 
 from tof_restir import Sensor
 from tof_restir.tof_restir_addon.scene.assembly import Part, bumpy_ball, placed
@@ -69,3 +69,24 @@ def test_edges_get_extra_paths_for_their_direct_light():
         for init in ("direct", "bidirectional")
     )
     assert placed_at_edges < even / 4
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.5, 2.0, 4.0])
+def test_paths_that_step_through_a_pixels_lengths_cover_it_evenly(angle):
+    """One pixel on a tilted wall, whichever way that slopes."""
+    tilt = turn(angle) @ np.array([[1, 0, 0], [0, 0.6, -0.8], [0, 0.8, 0.6]])
+    scene, sensor = wall_scene(2.0, pose=placed(linear=20 * tilt), size=1, fov_deg=4), bins(3.7, 0.05, 12)
+    plain = runs(scene, sensor, 1, samples=1 << 15, max_bounces=1, init="direct")[0]
+    stepped = runs(scene, sensor, 16, samples=32, max_bounces=1, init="bidirectional")
+    assert np.count_nonzero(plain) > 6
+    assert stepped.mean(axis=0) == pytest.approx(plain, abs=0.003 * plain.sum())
+    assert stepped.std(axis=0).max() < 0.006 * plain.sum()
+
+
+def test_a_panes_reflection_keeps_its_light_when_it_is_traced_more_often():
+    """The pane stands before a wall that is black, so all that the camera sees is the room behind it."""
+    parts = block(GLASS, (0, 0.5, 0), (0.9, 0.01, 0.9), 0), block(material(color=0), (0, 0.6, 0), (0.95, 0.01, 0.95), 0)
+    scene = box_scene(*parts, size=8, eye=(0, -0.3, 0))
+    options = {"max_bounces": 6, "caustics": False}
+    reference = runs(scene, BINS, 12, 100, method="path", init="direct", samples=4096, **options)
+    assert_unbiased(runs(scene, BINS, 12, samples=512, **options), reference, 0.02)

@@ -90,7 +90,7 @@ def steady_pool(plan: Plan, settings: Settings, pixels: int) -> PoolPlan | None:
     return replace(
         pool,
         first=_block(),
-        connections=thresholds.CONNECTIONS_PER_GATE,
+        connections=thresholds.CONNECTIONS_PER_GATE // 2,
         camera_survival=plan.pool.camera_survival,
         light_survival=thresholds.LIGHT_SURVIVAL,
     )

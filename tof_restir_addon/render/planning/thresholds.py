@@ -67,8 +67,8 @@ MOST_FIRST_TESTS: Annotated[int, "gate"] = 4096
 #: In a shiny view the camera's own paths carry much of the noise, so each gets less.
 SHINY_FIRST_PASSING: Annotated[float, "shiny gate"] = 8.0
 #: Later vertices choose one connection.
-LATER_PASSING: Annotated[float, "small gate"] = 3.0
-MOST_LATER_TESTS: Annotated[int, "gate"] = 512
+LATER_PASSING: Annotated[float, "small gate"] = 6.0
+MOST_LATER_TESTS: Annotated[int, "gate"] = 1024
 #: What each pixel adds to its tile's tests.
 TILE_PIXEL_PASSING: Annotated[float, "gate near narrow"] = 32.0
 MOST_TILE_PIXEL_TESTS: Annotated[int, "gate"] = 512
@@ -77,12 +77,12 @@ TILE_SIDES_PX: Annotated[dict[int, int], "gate"] = {2048: 32, 640: 16, 192: 8, 9
 #: As a share of the scene's size. A longer reach widens the tile's gate, and dilutes its list.
 TILE_REACH: Annotated[float, "gate"] = 0.05
 #: Shadow rays from a first vertex, which share the cost of its search: this many for each gate, up to a limit.
-CONNECTIONS_PER_GATE: Annotated[int, "gate"] = 4
+CONNECTIONS_PER_GATE: Annotated[int, "gate"] = 8
 MOST_CONNECTIONS: Annotated[int, "few bins"] = 12
 #: In a shiny view, and half as many for gates that cull.
 SHINY_CONNECTIONS: Annotated[int, "shiny gate"] = 4
 #: Connections serve diffuse surfaces well, so paths from either side may end early.
-CAMERA_SURVIVAL: Annotated[float, "gate"] = 0.7
+CAMERA_SURVIVAL: Annotated[float, "gate"] = 0.85
 LIGHT_SURVIVAL: Annotated[float, "histogram"] = 0.8
 #: All pixels share the pool's noise, but its rays must stay a small part of a step's. So a bidirectional pool has this
 #: many vertices for each root of the step's paths.

@@ -32,7 +32,7 @@ def sampling_bytes(
         return size + (pool.count * _size("Splat") + 4 * copies * pixels) * shows_caustics
 
     has_direct_noise = not (settings.indirect_only or device_scene.scan)
-    images = copies * (len(windows) * (1 + split_direct + plan.needs_reservoirs) + 1) + has_direct_noise
+    images = copies * (len(windows) * (1 + split_direct + plan.needs_reservoirs) + 1) + 3 * has_direct_noise
     total = 4 * pixels * images + reuse_bytes(plan, pixels, len(windows))
     # The sums of the copies, and those of the direct light's noise, are never held at once.
     total += 4 * max(pixels * len(windows) * (copies > 1), device_scene.truth.shape[1] * has_direct_noise)

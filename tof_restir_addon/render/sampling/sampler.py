@@ -22,7 +22,7 @@ from .reuse import Reservoirs, Reuse, Workspace
 # (j + alpha) / (j + 1) after sample j, as Jarabo et al. (2014) do.
 _KDE_FIRST_RADIUS, _KDE_ALPHA = 4.0, 0.8
 # At most this many extra paths go to direct light. A path that serves bins costs several times as much as a
-# gate's, and a bidirectional one twice as much again. Behind glass direct light is dearer, and bins get fewer.
+# gate's, and a bidirectional one twice as much again. Behind glass direct light is dearer, and gates get fewer.
 _DIRECT_PATHS_PER_PATH = {"gates": 0.2, "bins": 1.2}
 # Slices make a path dearer still, and leave so little other noise that edges and textures count too.
 _SLICED_DIRECT_PATHS_PER_PATH = {"gates": 0.9, "bins": 2.5}
@@ -151,7 +151,8 @@ class Sampler:
             return {}
         device_scene = self._device_scene
         noise = self._launcher.scratch("direct noise", 4 * device_scene.pixels)
-        job = {"view": self._context.view, "noise": noise}
+        slopes = self._launcher.scratch("direct slopes", 8 * device_scene.pixels)
+        job = {"view": self._context.view, "noise": noise, "slopes": slopes}
         is_sliced = bool(self._plan.pool and self._plan.pool.is_sliced)
         if is_sliced:
             job["guesses"] = self._launcher.scratch(
@@ -164,8 +165,10 @@ class Sampler:
         budgets = _SLICED_DIRECT_PATHS_PER_PATH if is_sliced else _DIRECT_PATHS_PER_PATH
         budget = budgets["bins" if self._windows.is_row else "gates"]
         budget *= 2 if self._plan.init == "bidirectional" else 1
-        budget /= 2 if self._windows.is_row and device_scene.gbuffer.is_covered else 1
-        return {"direct_noise": noise, "direct_gain": budget / mean} if mean > 1e-30 else {}
+        # History lowers the noise of all other light.
+        budget *= 2 if self._plan.temporal and self._windows.is_row else 1
+        budget /= 2 if device_scene.gbuffer.is_covered and not self._windows.is_row else 1
+        return {"direct_noise": noise, "direct_slopes": slopes, "direct_gain": budget / mean} if mean > 1e-30 else {}
 
     def _film(self, **sums: Accumulator | None) -> dict[str, Any]:
         buffers = {name: accumulator.buffer for name, accumulator in sums.items() if accumulator}
