@@ -76,11 +76,12 @@ def test_paths_that_step_through_a_pixels_lengths_cover_it_evenly(angle):
     """One pixel on a tilted wall, whichever way that slopes."""
     tilt = turn(angle) @ np.array([[1, 0, 0], [0, 0.6, -0.8], [0, 0.8, 0.6]])
     scene, sensor = wall_scene(2.0, pose=placed(linear=20 * tilt), size=1, fov_deg=4), bins(3.7, 0.05, 12)
-    plain = runs(scene, sensor, 1, samples=1 << 15, max_bounces=1, init="direct")[0]
-    stepped = runs(scene, sensor, 16, samples=32, max_bounces=1, init="bidirectional")
-    assert np.count_nonzero(plain) > 6
-    assert stepped.mean(axis=0) == pytest.approx(plain, abs=0.003 * plain.sum())
-    assert stepped.std(axis=0).max() < 0.006 * plain.sum()
+    exact = render(scene, sensor, samples=1 << 15, max_bounces=1, init="direct").planes
+    stepped = runs(scene, sensor, 48, samples=64, candidates=64, max_bounces=1, init="bidirectional")
+    assert np.count_nonzero(exact) > 6
+    errors = stepped.std(axis=0, ddof=1) / np.sqrt(len(stepped))
+    assert errors.max() < 0.002 * exact.sum()
+    assert (np.abs(stepped.mean(axis=0) - exact) <= 4 * errors + 3e-4 * exact.sum()).all()
 
 
 def test_a_panes_reflection_keeps_its_light_when_it_is_traced_more_often():

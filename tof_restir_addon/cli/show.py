@@ -55,9 +55,11 @@ def _describe(layer: str, frame: Frame) -> None:
     sensor, stack = frame.sensor, stack_name(frame.sensor)
     print(f"{layer}, frame {frame.metadata['frame']}: {sensor.name or 'a sensor'} ({sensor.measurement})")
     print(f"  {window_meaning(sensor)}\n  {summary(frame.metadata)}")
-    for name in (stack, *(prefix + stack for prefix in frame.variants), *frame.others):
+    names = (stack, *(prefix + stack for prefix in frame.variants), *frame.others)
+    width = max(18, *map(len, names))
+    for name in names:
         values = frame[name]
-        print(f"  {name:24} {' x '.join(map(str, values.shape)):18} {values.min():.4g} to {values.max():.4g}")
+        print(f"  {name:{width}} {' x '.join(map(str, values.shape)):18} {values.min():.4g} to {values.max():.4g}")
     for warning in frame.metadata.get("warnings", ()):
         print(f"  warning: {warning}")
 
