@@ -33,13 +33,15 @@ def vpl_pool(tests: int, step_paths: float, are_culled: bool = False) -> PoolPla
 
 def bidirectional_pool(settings: Settings, traits: Traits, step_paths: float, shows_caustics: bool) -> PoolPlan:
     """All vertices of light paths."""
-    if not (traits.wants_culling or settings.source_bounces):
-        return _sliced_pool(settings, traits, step_paths, shows_caustics)
+    is_sliced = not (traits.wants_culling or settings.source_bounces)
+    per_root = thresholds.SLICED_POOL_PER_ROOT if is_sliced else thresholds.POOL_PER_ROOT
+    wanted = (thresholds.CAUSTIC_POOL_PER_ROOT if shows_caustics else per_root) * math.sqrt(step_paths)
+    if is_sliced:
+        return _sliced_pool(settings, traits, _size(wanted, 0, shows_caustics))
     culls, first = traits.wants_culling, _first_tests(settings, traits)
     later = _tests(traits.span, thresholds.LATER_PASSING, thresholds.MOST_LATER_TESTS) if culls else _block()
-    per_root = thresholds.CAUSTIC_POOL_PER_ROOT if shows_caustics else thresholds.POOL_PER_ROOT
     pool = PoolPlan(
-        count=_size(min(per_root * math.sqrt(step_paths), step_paths), first, shows_caustics),
+        count=_size(min(wanted, step_paths), first, shows_caustics),
         first=first,
         later=min(later, first),
         connections=_connections(traits),
@@ -51,12 +53,11 @@ def bidirectional_pool(settings: Settings, traits: Traits, step_paths: float, sh
     return _with_tiles(pool, traits)
 
 
-def _sliced_pool(settings: Settings, traits: Traits, step_paths: float, shows_caustics: bool) -> PoolPlan:
+def _sliced_pool(settings: Settings, traits: Traits, count: int) -> PoolPlan:
     """MIS counts a later vertex's slice as one light vertex, which leaves nearly all light to the first vertex."""
     size = constant("LONGEST_SLICE")
-    per_root = thresholds.CAUSTIC_POOL_PER_ROOT if shows_caustics else thresholds.SLICED_POOL_PER_ROOT
     return PoolPlan(
-        count=math.ceil(_size(per_root * math.sqrt(step_paths), size, shows_caustics) / size) * size,
+        count=math.ceil(count / size) * size,
         first=size,
         connections=thresholds.SLICED_BIN_CONNECTIONS if traits.windows.is_row else thresholds.SLICED_CONNECTIONS,
         depth=max(settings.max_bounces - 1, 1),
@@ -72,7 +73,7 @@ def media_pool(plan: Plan, device_scene: DeviceScene, windows: Windows) -> PoolP
         return None
     if not len(device_scene.emitters) or plan.pool.first == 1 or plan.pool.depth == 1:
         return None
-    first = min(plan.pool.first, thresholds.MOST_MEDIUM_TESTS)
+    first = min(plan.pool.first, thresholds.MEDIUM_SLICE if plan.pool.is_sliced else thresholds.MOST_MEDIUM_TESTS)
     connections = min(plan.pool.connections, thresholds.MOST_MEDIUM_CONNECTIONS)
     return replace(plan.pool, first=first, connections=connections, tile_px=0)
 

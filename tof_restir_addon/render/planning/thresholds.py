@@ -110,7 +110,8 @@ SLICED_POOL_PER_ROOT: Annotated[int, "raw frames"] = 256
 
 #: It has more paths than the surfaces' light, and several vertices on each that search.
 MOST_MEDIUM_TESTS: Annotated[int, "gate in fog"] = 512
-MOST_MEDIUM_CONNECTIONS: Annotated[int, "histogram in fog"] = 8
+MEDIUM_SLICE: Annotated[int, "histogram in fog"] = 256
+MOST_MEDIUM_CONNECTIONS: Annotated[int, "histogram in fog"] = 4
 
 # Reuse
 

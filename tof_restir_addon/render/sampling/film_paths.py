@@ -10,8 +10,8 @@ from .pool import Pool
 # A glint of a point is exact from one ray wherever the pixel sees one smooth face, so one ray may stand for this
 # many paths. In an image of fewer pixels than the second figure, more faces share a pixel, and it gets more rays.
 _PATHS_PER_GLINT_RAY, _COARSE_PIXELS = 64, 1024
-# For each of the path tracer's, which shares light vertices and is far less noisy.
-_MEDIUM_PATHS = 2
+# For each of the path tracer's, which shares light vertices and is far less noisy, and more so with slices.
+_MEDIUM_PATHS, _MEDIUM_PATHS_BESIDE_SLICES = 2, 4
 # Of those, at the mean noise and at most.
 _MEDIUM_REPEATS = 1.0, 32
 
@@ -21,7 +21,8 @@ class FilmPaths:
 
     def __init__(self, context: FrameContext, is_adaptive: bool = False, pool: Pool | None = None) -> None:
         """`pool` is for the light that media scatter."""
-        self._pool = pool
+        self._pool, is_sliced = pool, pool and pool.members["rows"]
+        self._medium_paths = _MEDIUM_PATHS_BESIDE_SLICES if is_sliced else _MEDIUM_PATHS
         device_scene, has_beams = context.device_scene, len(context.device_scene.sources.beams) > 0
         self._context, self._scatters = context, device_scene.media.scatters
         self._has_glints = device_scene.has_caustics or has_beams or bool(device_scene.emitters["is_seen"].any())
@@ -33,7 +34,7 @@ class FilmPaths:
     def trace(self, paths: int, members: dict[str, Any]) -> None:
         """Follows as many paths as the path tracer has just added. Glints may be left for later."""
         if self._scatters:
-            self._scatter(_MEDIUM_PATHS * self._paths, _MEDIUM_PATHS * (self._paths + paths), members)
+            self._scatter(self._medium_paths * self._paths, self._medium_paths * (self._paths + paths), members)
         self._paths += paths
         if self._glints_are_noisy or self._paths - self._glinted >= min(7 * self._glinted, _PATHS_PER_GLINT_RAY):
             self.catch_up(members)
@@ -54,7 +55,7 @@ class FilmPaths:
                 self._effort.update(first)
                 paths, effort = min(paths, max(first, self._context.copies)), self._effort.members
             own = {"effort": effort, "pool": self._pool.members if self._pool else None}
-            self._run("media", self._key, first, paths, 1 / _MEDIUM_PATHS, members | own)
+            self._run("media", self._key, first, paths, 1 / self._medium_paths, members | own)
             first += paths
 
     def _run(self, kernel: str, key: int, first: int, paths: int, weight: float, members: dict[str, Any]) -> None:
