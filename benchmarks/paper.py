@@ -180,28 +180,6 @@ def _biased_histograms(axes: Axes) -> list[Row]:
     ]
 
 
-def _fireflies(large: LargeScenes) -> list[Row]:
-    if not large.textured:
-        return []
-    rows = []
-    for width in (2.0, STAIRCASE_GATE.width_m):
-        case = Case(export_frames(large.textured), replace(STAIRCASE_GATE, width_m=width), (180, 320))
-        rows.append(
-            (f"Variance in the worst 0.1% of pixels, textured staircase, width {width:g}", _worst_shares(case), "")
-        )
-    return rows
-
-
-def _worst_shares(case: Case) -> str:
-    shares = []
-    for init in ("direct", "auto"):
-        variance = np.sort(
-            np.var([case.render(samples=16, init=init, seed=seed).planes for seed in range(4)], axis=0).ravel()
-        )
-        shares.append(f"{init} {variance[-len(variance) // 1000 :].sum() / variance.sum():.0%}")
-    return ", ".join(shares)
-
-
 def paper(large: LargeScenes) -> str:
     """The paper's experiments on `cornell_laser`, at 128 x 128 and equal time. Newton's statistics are at 256 x 256."""
     figure, named = plt.subplot_mosaic("abc;def;ggg", figsize=(13, 10), layout="constrained")
@@ -217,4 +195,4 @@ def paper(large: LargeScenes) -> str:
     for lines in axes[:3]:
         lines.legend()
     figure.savefig(OUTPUT / "paper.png", dpi=80)
-    return table(("experiment", "here", "in the paper"), rows + _fireflies(large))
+    return table(("experiment", "here", "in the paper"), rows)

@@ -49,6 +49,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.slow
 def test_no_frame_is_lost_when_a_worker_is_killed_midway(cluster, tmp_path):
     flags = ["--frames", "1-12", "--resolution", "64x64", "--samples", "12", "--no-temporal"]
     spread = [*flags, "--output", tmp_path / "spread", "--scheduler", cluster.scheduler_address, "--chunk", "6"]

@@ -43,6 +43,7 @@ SMOOTH = {
 
 
 @pytest.mark.parametrize("name", SMOOTH)
+@pytest.mark.slow
 def test_light_paths_through_mirrors_and_glass_are_unbiased(name):
     """After their first vertex. test_caustics.py has those before it."""
     scene, gates = box_scene(SMOOTH[name]()), Sensor(center_m=(7.0, 9.0), width_m=2.0)
@@ -52,6 +53,7 @@ def test_light_paths_through_mirrors_and_glass_are_unbiased(name):
         assert_unbiased(tested[:, gate], reference[:, gate], limit=0.01)
 
 
+@pytest.mark.slow
 def test_a_patch_beside_the_source_makes_no_fireflies_through_glass():
     scene = box_scene(block(GLASS, (0.3, 0, 0), (0.03, 0.9, 0.9), angle=0), light=(0.98, 0, 0))
     one, many = (
@@ -71,6 +73,7 @@ def test_a_patch_beside_the_source_makes_no_fireflies_through_glass():
     assert many[..., :6].var(axis=0).mean() < one[..., :6].var(axis=0).mean() / 20
 
 
+@pytest.mark.slow
 def test_a_doppler_spectrum_is_unbiased():
     moving = replace(block(), pose=placed((-0.35, 0.2, -0.45), 0.4, velocity=(0.3, -1.0, 0)))
     scene = box_scene(moving)
@@ -117,6 +120,7 @@ PARTS_OF_THE_LIGHT = {
 
 
 @pytest.mark.parametrize("name", PARTS_OF_THE_LIGHT)
+@pytest.mark.slow
 def test_wide_windows_that_miss_much_light_cull_light_vertices_without_bias(name):
     scene, sensor = box_scene(block(LACQUER)), PARTS_OF_THE_LIGHT[name]
     plan = render(scene, sensor, samples=1).metadata["plan"]

@@ -237,6 +237,7 @@ def misty_reference():
         ("restir", "shrink"),
     ],
 )
+@pytest.mark.slow
 def test_every_method_dims_its_paths_alike(misty_reference, method, init):
     assert_unbiased(
         runs(misty_box(), Sensor(center_m=6.0, width_m=0.5), 12, samples=256, method=method, init=init),

@@ -86,13 +86,12 @@ def tried(name, samples=96, **settings):
     )
 
 
+SLOW = ("doppler", "glass", "mirror", "curved", "cutout")
+
+
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] * (name in ("doppler", "glass", "mirror")))
-        for name in CASES
-        if name != "histogram"
-    ],
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CASES if name != "histogram"],
 )
 def test_restir_is_unbiased(name):
     assert_unbiased(tried(name, method="restir", init="source" if name == "doppler" else "auto"), plain(name))
@@ -103,18 +102,24 @@ def test_restir_is_unbiased(name):
     [
         ("diffuse", {"method": "restir", "init": "direct", "samples": 512}),
         ("diffuse", {"method": "naive"}),
-        *((name, {"method": "path", "init": "bidirectional"}) for name in CASES if name not in ("diffuse", "doppler")),
-        ("glossy", {"method": "restir", "init": "source"}),
+        *(
+            pytest.param(name, {"method": "path", "init": "bidirectional"}, marks=[pytest.mark.slow] * (name in SLOW))
+            for name in CASES
+            if name not in ("diffuse", "doppler")
+        ),
+        pytest.param("glossy", {"method": "restir", "init": "source"}, marks=pytest.mark.slow),
         ("diffuse", {"method": "restir", "gauge": "radial"}),
         ("diffuse", {"method": "restir", "gauge": "horizontal"}),
         ("diffuse", {"method": "restir", "gauge": "gradient_flow", "samples": 32}),
-        ("curved", {"method": "restir", "chart": "ray", "spatial_rounds": 1}),
+        pytest.param("curved", {"method": "restir", "chart": "ray", "spatial_rounds": 1}, marks=pytest.mark.slow),
         ("diffuse", {"method": "path", "init": "source"}),
         ("glossy", {"method": "path", "init": "ellipsoidal"}),
-        ("curved", {"method": "restir", "init": "ellipsoidal"}),
+        pytest.param("curved", {"method": "restir", "init": "ellipsoidal"}, marks=pytest.mark.slow),
         ("laser", {"method": "path", "init": "ellipsoidal"}),
         ("diffuse", {"method": "path", "init": "shrink", "shrink_factor": 3, "samples": 256, "candidates": 8}),
-        ("curved", {"method": "restir", "init": "shrink", "shrink_factor": 3, "samples": 512}),
+        pytest.param(
+            "curved", {"method": "restir", "init": "shrink", "shrink_factor": 3, "samples": 512}, marks=pytest.mark.slow
+        ),
         ("histogram", {"method": "restir", "bin_reuse": True, "candidates": 8}),
         ("histogram", {"method": "restir", "rebin": False, "candidates": 8, "samples": 48}),
     ],

@@ -84,6 +84,7 @@ def test_paths_that_step_through_a_pixels_lengths_cover_it_evenly(angle):
     assert (np.abs(stepped.mean(axis=0) - exact) <= 4 * errors + 3e-4 * exact.sum()).all()
 
 
+@pytest.mark.slow
 def test_a_panes_reflection_keeps_its_light_when_it_is_traced_more_often():
     """The pane stands before a wall that is black, so all that the camera sees is the room behind it."""
     parts = block(GLASS, (0, 0.5, 0), (0.9, 0.01, 0.9), 0), block(material(color=0), (0, 0.6, 0), (0.95, 0.01, 0.95), 0)

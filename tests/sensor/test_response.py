@@ -95,7 +95,7 @@ def test_every_method_follows_a_shaped_gate_and_the_zones_offsets(options):
 def test_a_zones_offset_delays_fog_and_glints_too():
     scene = wall_scene(2.0, Part(SHEET, replace(GLASS, is_pane=True), placed((0, 0, 1))), size=1, fov_deg=5)
     plain, delayed = (
-        render(scene, sensor, samples=256, fog_visibility_m=20.0).planes
+        render(scene, sensor, samples=2048, fog_visibility_m=20.0).planes
         for sensor in (bins(0.05, 0.5, 10), bins(0.75, 0.5, 10, zones=(2, 1), zone_offsets_m=(0.0, 0.7)))
     )
     assert delayed == pytest.approx(plain, rel=0.02) and plain[3] > 10 * plain[7] > 0

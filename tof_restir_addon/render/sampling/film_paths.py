@@ -53,7 +53,7 @@ class FilmPaths:
             paths, effort = end - first, {}
             if self._effort:
                 self._effort.update(first)
-                paths, effort = min(paths, max(first, self._context.copies)), self._effort.members
+                paths, effort = min(paths, max(first, 1)), self._effort.members
             own = {"effort": effort, "pool": self._pool.members if self._pool else None}
             self._run("media", self._key, first, paths, 1 / self._medium_paths, members | own)
             first += paths
