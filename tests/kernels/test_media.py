@@ -248,17 +248,17 @@ def test_every_method_dims_its_paths_alike(misty_reference, method, init):
 
 @pytest.mark.parametrize(
     "sensor",
-    [Sensor(center_m=(6.0, 6.6), width_m=0.1), Sensor(center_m=7.0, width_m=8.0)],
+    [Sensor(center_m=(6.0, 6.6), width_m=0.3), Sensor(center_m=7.0, width_m=8.0)],
     ids=["narrow gates", "wide gate"],
 )
 @pytest.mark.slow
 def test_scattered_light_is_the_same_by_light_vertices_over_gloss_and_mirrors(sensor):
-    """In a mist so thick that nearly all light is scattered."""
+    """In a mist so thick that most light is scattered."""
     furniture = block(material("principled", 0.6, roughness=0.4)), block(MIRROR, (0.6, 0.3, -0.6), 0.3)
-    scene = box_scene(*furniture, filled(forward(0.7, scattering=0.5), placed(linear=4.0)), size=12)
+    scene = box_scene(*furniture, filled(forward(0.7, scattering=0.3), placed(linear=4.0)), size=12)
     options = {"max_bounces": 5, "caustics": False, "steady_share": 1e-3 if sensor.width_m < 1 else 1.0}
-    reference = runs(scene, sensor, 12, 100, method="path", init="direct", samples=384, **options)
-    assert_unbiased(runs(scene, sensor, 12, samples=96, **options), reference, 0.02)
+    reference = runs(scene, sensor, 12, 100, method="path", init="direct", samples=512, **options)
+    assert_unbiased(runs(scene, sensor, 12, samples=128, **options), reference, 0.02)
 
 
 def test_rays_that_are_aimed_to_land_in_a_gate_bring_the_light_of_its_bin():

@@ -19,6 +19,9 @@ from .wavelets import filtered, row_length
 
 # Stacks of planes on the host: sums of two kinds of light over all samples and over half of them, and work on those.
 _HELD_STACKS, _WORKING_STACKS = 4, 6
+# Stratified samples make up for each other, so the more there are, the more their halves overstate the whole's noise.
+# Beyond this many, the variance that may be taken away falls with their root.
+_TRUSTED_PATHS = 16
 
 
 def require_room(device: Device, sensor: Sensor, resolution: tuple[int, int], takes: int, windows: int) -> None:
@@ -43,6 +46,12 @@ def denoised(launcher: Launcher, device_scene: DeviceScene, settings: Settings, 
     reflected = layer | {"is_reflected": True, "gates": None if take.windows.is_velocity else windows["items"]}
 
     planes, rows = filtered(launcher, reflected, evidence.mean("rest"), evidence.noise("rest", True))
+    trust = np.float32(min(_TRUSTED_PATHS / evidence.paths, 1.0) ** 0.25)
+    if trust < 1:
+        smooth, own, noise = (
+            images.reshape(len(planes), -1) for images in (planes, evidence.mean("rest"), evidence.noise("rest"))
+        )
+        planes = with_own_detail(smooth, own, trust * noise, np.arange(height * width), width).reshape(planes.shape)
     if "direct" in evidence:
         direct = evidence.mean("direct")
         # That of a single point is exact wherever a path hits.
@@ -57,7 +66,7 @@ def denoised(launcher: Launcher, device_scene: DeviceScene, settings: Settings, 
         own, noise = (
             (read("rest") + read("direct")).reshape(len(planes), -1)[:, at] for read in (evidence.mean, evidence.noise)
         )
-        planes.reshape(len(planes), -1)[:, at] = with_own_detail(rebuilt, own, noise, at, width)
+        planes.reshape(len(planes), -1)[:, at] = with_own_detail(rebuilt, own, trust * noise, at, width)
 
     if "media" in evidence:
         planes += filtered(launcher, layer, evidence.mean("media"), evidence.noise("media"))[0]

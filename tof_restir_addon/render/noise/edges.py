@@ -42,7 +42,7 @@ def sample_edges(
 
 
 def with_own_detail(rebuilt: Floats, own: Floats, noise: Floats, pixels: Array, width: int) -> Floats:
-    """Borrowed light is biased. A Wiener gain brings back what the pixels' own paths show beyond their noise."""
+    """Borrowed or filtered light is biased. A Wiener gain brings back what the own paths show beyond their noise."""
     cells = pixels // width // _CELL_PX * width + pixels % width // _CELL_PX
     detail = own - rebuilt
     found, expected = (np.bincount(cells, np.square(each, dtype=float).sum(axis=0))[cells] for each in (detail, noise))
